@@ -1,0 +1,1 @@
+"""Streaming speaker adaptation for Gaussian-mixture speech models."""

@@ -1,0 +1,1 @@
+"""Gaussian mixtures, transitions and the context tree: arrays and scoring."""

@@ -1,0 +1,1 @@
+"""Statistics, and the estimators that turn them into transforms."""

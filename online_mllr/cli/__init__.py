@@ -1,0 +1,1 @@
+"""The online-mllr command: one thin module for each subcommand."""

@@ -1,0 +1,169 @@
+"""Kaldi's object encoding, binary and text: tokens, numbers, vectors and plain matrices."""
+
+import struct
+from io import BufferedReader, BytesIO
+from typing import NoReturn
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.errors import InputError
+from online_mllr.formats.files import PathLike, read_bytes
+
+BINARY_MARK = b"\0B"
+_PIECE = 1 << 24
+_LONGEST_TOKEN = 4096
+_REALS = {"F": "<f4", "D": "<f8"}
+
+
+class Reader:
+    """Reads one object from `stream`, which stands at the object's start. Never reads beyond its end."""
+
+    def __init__(self, stream: BufferedReader, name: str) -> None:
+        self.stream = stream
+        self.name = name
+        self.binary = stream.peek(1)[:1] == b"\0"
+        if self.binary and self.take(2) != BINARY_MARK:
+            self.fail("this is not a Kaldi object")
+
+    @classmethod
+    def open(cls, path: PathLike) -> "Reader":
+        return cls(BufferedReader(BytesIO(read_bytes(path))), str(path))
+
+    def fail(
+        self, problem: str, cure: str = "The file is damaged or of another kind; make it again."
+    ) -> NoReturn:
+        place = f", byte {self.stream.tell()}" if self.stream.seekable() else ""
+        raise InputError(f"{self.name}{place}: {problem}. {cure}")
+
+    def take(self, size: int) -> bytes:
+        """Exactly `size` bytes. Read in pieces, so that a false size allocates no more than the file holds."""
+        if size < 0:
+            self.fail("a size is negative")
+        pieces = []
+        while size:
+            piece = self.stream.read(min(size, _PIECE))
+            if not piece:
+                self.fail("the data ends too early", "The file is cut short; copy or make it again.")
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+    def peek(self) -> bytes:
+        """The next byte (in text, after white space); empty at the end."""
+        while not self.binary and self.stream.peek(1)[:1].isspace():
+            self.stream.read(1)
+        return self.stream.peek(1)[:1]
+
+    def token(self) -> str:
+        self.peek()
+        token = bytearray(self.take(1))
+        while (byte := self.stream.read(1)) and not byte.isspace():
+            token += byte
+            if len(token) > _LONGEST_TOKEN:
+                self.fail("a keyword does not end")
+        return token.decode(errors="replace")
+
+    def expect(self, *tokens: str) -> None:
+        for wanted in tokens:
+            if (found := self.token()) != wanted:
+                self.fail(f"expected {wanted}, found {found[:40]!r}")
+
+    def integer(self) -> int:
+        if not self.binary:
+            return int(self._parse([self.token()], np.int32)[0])
+        size, value = struct.unpack("<bi", self.take(5))
+        if abs(size) != 4:  # unsigned integers are marked -4
+            self.fail("expected a 32-bit integer")
+        return int(value)
+
+    def real(self) -> float:
+        if not self.binary:
+            return float(self._parse([self.token()], np.float64)[0])
+        size = self.take(1)[0]
+        if size not in (4, 8):
+            self.fail("expected a real number")
+        return float(np.frombuffer(self.take(size), f"<f{size}")[0])
+
+    def integers(self) -> Ints:
+        """A list of integers inside an object."""
+        if not self.binary:
+            return self._parse(self._bracketed().split(), np.int32)
+        return np.frombuffer(self.take(4 * self.integer()), "<i4")
+
+    def vector(self) -> Floats:
+        if not self.binary:
+            return self._parse(self._bracketed().split(), np.float64)
+        dtype = self._real_type("V")
+        return np.frombuffer(self.take(dtype.itemsize * self.integer()), dtype)
+
+    def matrix(self) -> Floats:
+        if not self.binary:
+            rows = [row for line in self._bracketed().splitlines() if (row := line.split())]
+            if len({len(row) for row in rows}) > 1:
+                self.fail("the rows of a matrix differ in length")
+            values = self._parse([value for row in rows for value in row], np.float64)
+            return values.reshape(len(rows), len(rows[0]) if rows else 0)
+        dtype = self._real_type("M")
+        height, width = self.integer(), self.integer()
+        if min(height, width) < 0:
+            self.fail("a size is negative")
+        return np.frombuffer(self.take(dtype.itemsize * height * width), dtype).reshape(height, width)
+
+    def _real_type(self, shape: str) -> np.dtype[np.float64]:
+        token = self.token()
+        if token[1:] != shape or token[0] not in _REALS:
+            self.fail(f"expected F{shape} or D{shape}, found {token[:40]!r}")
+        return np.dtype(_REALS[token[0]])
+
+    def _bracketed(self) -> str:
+        if self.peek() != b"[":
+            self.fail(f"expected [, found {self.token()[:40]!r}")
+        self.take(1)
+        pieces = []
+        while (end := (ahead := self.stream.peek(1)).find(b"]")) < 0:
+            pieces.append(self.take(max(len(ahead), 1)))
+        pieces.append(self.take(end + 1)[:-1])
+        return b"".join(pieces).decode(errors="replace")
+
+    def _parse(self, words: list[str], dtype: type) -> np.ndarray:
+        try:
+            return np.array(words, dtype=dtype)
+        except (ValueError, OverflowError) as error:
+            self.fail(f"bad number ({error})")
+
+
+class Writer:
+    """Builds one binary object; `bytes(writer)` is its encoding."""
+
+    def __init__(self) -> None:
+        self._pieces = [BINARY_MARK]
+
+    def __bytes__(self) -> bytes:
+        return b"".join(self._pieces)
+
+    def raw(self, content: bytes) -> None:
+        self._pieces.append(content)
+
+    def token(self, *tokens: str) -> None:
+        self._pieces += [f"{token} ".encode() for token in tokens]
+
+    def integer(self, *values: int, unsigned: bool = False) -> None:
+        self._pieces += [struct.pack("<bi", -4 if unsigned else 4, value) for value in values]
+
+    def real(self, value: float) -> None:
+        self.raw(struct.pack("<bf", 4, value))
+
+    def integers(self, values: Ints) -> None:
+        self.integer(len(values))
+        self.raw(np.asarray(values, "<i4").tobytes())
+
+    def vector(self, values: Floats) -> None:
+        self.token("FV")
+        self.integer(len(values))
+        self.raw(np.asarray(values, "<f4").tobytes())
+
+    def matrix(self, values: Floats, double: bool = False) -> None:
+        self.token("DM" if double else "FM")
+        self.integer(*values.shape)
+        self.raw(np.asarray(values, "<f8" if double else "<f4").tobytes())

@@ -1,0 +1,1 @@
+"""Regression trees: building them, and choosing the nodes that get a transform."""

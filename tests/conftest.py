@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+from tests.support import require
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of corpora and reference outputs, which is not part of the repository."""
+    folder = Path(os.environ.get("ONLINE_MLLR_SHARED", Path(__file__).parents[2] / "shared"))
+    require(folder.is_dir(), f"no reference data in {folder}; ONLINE_MLLR_SHARED names another folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def kaldi(shared):
+    return shared / "reference" / "kaldi"
