@@ -1,16 +1,23 @@
 """Opening files, with errors that a user can act on and writes that are all or nothing."""
 
+import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import BinaryIO
 
 from online_mllr.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
+
+_LONGEST_NAME = 200  # bytes; file systems allow 255, and callers add a suffix
+# Separators, controls, what Windows forbids, the escape itself, and dots that would hide or climb.
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f\ud800-\udfff/\\:*?"<>|%]|\A\.|[. ]\Z')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)", re.IGNORECASE)
 
 
 def open_input(path: PathLike) -> BufferedReader:
@@ -19,6 +26,15 @@ def open_input(path: PathLike) -> BufferedReader:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+
+
+def read_at_most(stream: BufferedIOBase, limit: int) -> bytes:
+    """Read in pieces, since `stream.read(limit)` allocates all of `limit` at once."""
+    pieces = []
+    while piece := stream.read(min(limit, 1 << 20)):
+        pieces.append(piece)
+        limit -= len(piece)
+    return b"".join(pieces)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -56,3 +72,17 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
 def write_bytes(path: PathLike, content: bytes) -> None:
     with atomic_output(path) as stream:
         stream.write(content)
+
+
+def safe_name(name: str) -> str:
+    """A file name that stays inside its folder and differs for each `name`. Ordinary names are kept."""
+
+    def escape(text: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in text.encode(errors="surrogatepass"))
+
+    safe = _UNSAFE.sub(lambda match: escape(match[0]), name)
+    if _WINDOWS_DEVICE.match(safe):
+        safe = escape(safe[0]) + safe[1:]
+    if 0 < len(safe.encode()) <= _LONGEST_NAME:
+        return safe
+    return f"{safe[:32]}%%{hashlib.sha256(safe.encode()).hexdigest()}"  # escaping never gives %%
