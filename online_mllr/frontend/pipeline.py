@@ -1,0 +1,113 @@
+"""A model's front end: samples to raw cepstra, and raw cepstra to the features that the model scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats
+from online_mllr.errors import InputError, OptionError
+from online_mllr.frontend.cmvn import CmvnOptions, FixedCmvn, OnlineCmvn, checked_stats
+from online_mllr.frontend.context import DeltaOptions, Deltas, Projection, Splice, SpliceOptions
+from online_mllr.frontend.mfcc import MfccOptions, MfccStream
+from online_mllr.frontend.psf import PsfOptions, PsfStream
+from online_mllr.frontend.stream import Stream
+
+__all__ = ["CMVN_MODES", "FrontEnd", "Stream"]
+
+CMVN_MODES = ("online", "speaker", "utterance", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEnd:
+    """The stages, in their order. It holds no state: each utterance gets streams of its own."""
+
+    cepstra: MfccOptions | PsfOptions
+    cmvn: CmvnOptions = CmvnOptions()  # noqa: RUF009 (it is frozen)
+    global_stats: Floats | None = None
+    deltas: DeltaOptions | None = None
+    splice: SpliceOptions | None = None
+    lda: Floats | None = None
+
+    def __post_init__(self) -> None:
+        checked_stats(self.global_stats, self.raw_dim, "global")
+        if self.lda is None:
+            return
+        width = self._context_dim
+        if self.lda.ndim != 2 or not len(self.lda) or self.lda.shape[1] not in (width, width + 1):
+            raise InputError(
+                f"the LDA matrix has shape {self.lda.shape}, but its input has {width} columns: "
+                "check the number of cepstra and the splice options"
+            )
+        if not np.isfinite(self.lda).all():
+            raise InputError("the LDA matrix holds NaN or infinity: estimate it again")
+
+    @property
+    def raw_dim(self) -> int:
+        return self.cepstra.dim
+
+    @property
+    def dim(self) -> int:
+        return self._context_dim if self.lda is None else len(self.lda)
+
+    @property
+    def sample_rate(self) -> int:
+        return int(self.cepstra.sample_frequency)
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.cepstra.shift_samples / self.sample_rate
+
+    @property
+    def _context_dim(self) -> int:
+        orders = self.deltas.delta_order + 1 if self.deltas else 1
+        return self.raw_dim * orders * (self.splice.width if self.splice else 1)
+
+    def cepstra_stream(self) -> Stream:
+        """One utterance: (n,) samples at int16 scale and `sample_rate` to (T, raw_dim) float32."""
+        return PsfStream(self.cepstra) if isinstance(self.cepstra, PsfOptions) else MfccStream(self.cepstra)
+
+    def feature_stream(self, cmvn: str, speaker_stats: Floats | None) -> Stream:
+        """One utterance: (T, raw_dim) to (T, dim) float32.
+
+        With `cmvn` "online", `speaker_stats` cover the speaker's earlier utterances, if any; the caller adds
+        this one's afterwards. With "speaker" or "utterance" they are applied as they are.
+        """
+        stages = self._normaliser(cmvn, speaker_stats)
+        if self.deltas:
+            stages.append(Deltas(self.deltas))
+        if self.splice:
+            stages.append(Splice(self.splice))
+        if self.lda is not None:
+            stages.append(Projection(self.lda, self._context_dim))
+        return _Chain(self.raw_dim, stages)
+
+    def _normaliser(self, mode: str, stats: Floats | None) -> list[Stream]:
+        if mode not in CMVN_MODES:
+            raise OptionError(f"--cmvn={mode} must be one of {', '.join(CMVN_MODES)}")
+        if mode == "none" or not self.cmvn.norm_means:
+            return []
+        speaker = checked_stats(stats, self.raw_dim, "speaker's")
+        if mode == "online":
+            return [OnlineCmvn(self.cmvn, speaker, checked_stats(self.global_stats, self.raw_dim, "global"))]
+        if stats is None:
+            raise OptionError(f"--cmvn={mode} needs the whole {mode}'s statistics first: use --cmvn=online")
+        return [FixedCmvn(self.cmvn, speaker)]
+
+
+class _Chain:
+    """Stages in a row, behind a check of the width that their kernels rely on."""
+
+    def __init__(self, dim: int, stages: list[Stream]) -> None:
+        self._dim, self._stages = dim, stages
+
+    def accept(self, chunk: Floats, last: bool = False) -> Floats:
+        frames: Floats = np.array(chunk, np.float32, order="C")
+        if frames.shape in ((0,), (0, 0)):  # an empty Kaldi matrix has no width
+            frames = frames.reshape(0, self._dim)
+        if frames.ndim != 2 or frames.shape[1] != self._dim:
+            raise InputError(
+                f"the raw features have shape {frames.shape}, but the model needs {self._dim} columns"
+            )
+        for stage in self._stages:
+            frames = stage.accept(frames, last)
+        return frames
