@@ -1,0 +1,43 @@
+"""The acoustic model: one type for what Kaldi, HTK or our trainer made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from online_mllr._arrays import Bools
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.transitions import Transitions
+
+
+@dataclass(frozen=True)
+class Phones:
+    """What is known of the phones, by id."""
+
+    names: Mapping[int, str] = field(default_factory=dict)
+    silence: frozenset[int] = frozenset()  # pauses and noises
+    optional_silence: int | None = None  # the phone that may stand between words
+    boundaries: Mapping[int, str] = field(default_factory=dict)  # begin, end, internal, singleton or nonword
+
+    def base_name(self, phone: int) -> str:
+        """Without the mark of its place in the word."""
+        name = self.names.get(phone, str(phone))
+        return name[:-2] if name[-2:] in ("_B", "_E", "_I", "_S") else name
+
+
+@dataclass(frozen=True, eq=False)
+class AcousticModel:
+    transitions: Transitions
+    mixtures: Mixtures
+    phones: Phones
+    # A speaker-adaptively trained model has a twin for features without a transform: Kaldi's final.alimdl.
+    speaker_independent: Mixtures | None = None
+
+    @cached_property
+    def silent_pdfs(self) -> Bools:
+        """(P,) the pdfs that only silence phones use."""
+        phones, _, pdfs = self.transitions.states.T
+        silent = np.ones(self.mixtures.num_pdfs, bool)
+        silent[pdfs[~np.isin(phones, list(self.phones.silence))]] = False
+        return silent

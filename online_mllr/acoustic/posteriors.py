@@ -1,0 +1,28 @@
+"""Who explains each frame, and how surely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Posteriors:
+    """A sparse frames-by-ids matrix, in order of frame. The ids are transition ids, pdfs or Gaussians."""
+
+    frames: Ints
+    ids: Ints
+    weights: Floats
+
+    @classmethod
+    def of_alignment(cls, alignment: Ints) -> "Posteriors":
+        return cls(np.arange(len(alignment)), np.asarray(alignment), np.ones(len(alignment)))
+
+    def mapped(self, table: Ints) -> "Posteriors":
+        """With each id replaced by `table[id]`."""
+        return Posteriors(self.frames, table[self.ids], self.weights)
+
+    def scaled(self, factors: Floats | float) -> "Posteriors":
+        """With each entry's weight multiplied by its factor."""
+        return Posteriors(self.frames, self.ids, self.weights * factors)

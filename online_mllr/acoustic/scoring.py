@@ -1,0 +1,140 @@
+"""Gaussian scoring as a matrix product, one tile of 4 Gaussians by 16 frames at a time.
+
+A Gaussian's log density is linear in the *terms* of a frame: x, its squares or products, and 1. A search asks
+for the pdfs that its beam reaches, so most of the product is never computed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.acoustic import lanes
+from online_mllr.acoustic.posteriors import Posteriors
+
+TILE = 4
+IMPOSSIBLE = -1e30  # a log density that stays finite in float32
+_SMALLEST_POSTERIOR = 1e-4
+
+
+def tile_rows(offsets: Ints) -> tuple[Ints, Ints]:
+    """Each pdf's first row (P+1,) and each Gaussian's row (G,), once pdfs are padded to whole tiles."""
+    sizes = np.diff(offsets)
+    starts = np.concatenate([[0], np.cumsum(-(-sizes // TILE) * TILE)])
+    return starts, np.arange(offsets[-1]) + np.repeat(starts[:-1] - offsets[:-1], sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Mixtures in the form that the kernels read."""
+
+    offsets: Ints  # (P+1,) each pdf's first Gaussian
+    starts: Ints  # (P+1,) each pdf's first row
+    coefficients: Floats  # (rows, K) float32; a padding row scores IMPOSSIBLE
+    terms: Callable[[Floats], Floats]  # features (T, D) to terms (T, K), of which the last is 1
+
+    @classmethod
+    def pack(cls, offsets: Ints, coefficients: Floats, terms: Callable[[Floats], Floats]) -> "Scorer":
+        """From one row of coefficients (G, K) for each Gaussian, its log weight included."""
+        starts, rows = tile_rows(offsets)
+        padded = np.zeros((starts[-1], coefficients.shape[1]), np.float32)
+        padded[:, -1] = IMPOSSIBLE
+        padded[rows] = coefficients
+        return cls(offsets.astype(np.int64), starts, padded, terms)
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    def columns(self, features: Floats) -> Floats:
+        """The terms of features (T, D) as `score_pdf` reads them: (K, T + 16)."""
+        columns = np.zeros((self.coefficients.shape[1], len(features) + lanes.WIDTH), np.float32)
+        columns[:, : len(features)] = self.terms(features).T
+        return columns
+
+    def log_likelihoods(self, features: Floats) -> Floats:
+        """Of every pdf: (T, P)."""
+        table = np.empty((len(features), self.num_pdfs), np.float32)
+        _score_all(self.coefficients, self.starts, self.columns(features), table)
+        return table
+
+    def gaussian_posteriors(self, features: Floats, pdfs: Posteriors) -> tuple[Posteriors, float]:
+        """Share each pdf's weight among its Gaussians. Also returns the weighted log likelihood."""
+        room = int((self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]).sum())
+        frames, gaussians, weights = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        count, log_likelihood = _share(
+            self.coefficients,
+            self.starts,
+            self.offsets,
+            np.ascontiguousarray(self.terms(features), np.float32),
+            (pdfs.frames.astype(np.int64), pdfs.ids.astype(np.int64), pdfs.weights.astype(np.float64)),
+            (frames, gaussians, weights),
+        )
+        return Posteriors(frames[:count], gaussians[:count], weights[:count]), log_likelihood
+
+
+@kernel
+def score_pdf(
+    coefficients: Floats, starts: Ints, columns: Floats, table: Floats, pdf: int, frame: int
+) -> None:
+    """Fill `table[frame : frame + 16, pdf]` with log likelihoods."""
+    peak, total = lanes.fill(IMPOSSIBLE), lanes.fill(0.0)
+    for row in range(max(starts[pdf], 0), starts[pdf + 1], TILE):
+        a = b = c = d = lanes.fill(0.0)
+        for k in range(columns.shape[0]):
+            term = lanes.load(columns, k * columns.shape[1] + frame)
+            a = a + term * coefficients[row, k]
+            b = b + term * coefficients[row + 1, k]
+            c = c + term * coefficients[row + 2, k]
+            d = d + term * coefficients[row + 3, k]
+        top = lanes.maximum(lanes.maximum(lanes.maximum(a, b), lanes.maximum(c, d)), peak)
+        total = total * lanes.exp(peak - top) + lanes.exp(a - top) + lanes.exp(b - top)
+        total = total + lanes.exp(c - top) + lanes.exp(d - top)
+        peak = top
+    scores = lanes.maximum(peak + lanes.log(total), IMPOSSIBLE)
+    for step in range(min(lanes.WIDTH, len(table) - frame)):
+        table[frame + step, pdf] = lanes.lane(scores, step)
+
+
+@kernel
+def _score_all(coefficients: Floats, starts: Ints, columns: Floats, table: Floats) -> None:
+    for frame in range(0, len(table), lanes.WIDTH):
+        for pdf in range(table.shape[1]):
+            score_pdf(coefficients, starts, columns, table, pdf, frame)
+
+
+@kernel
+def _share(
+    coefficients: Floats,
+    starts: Ints,
+    offsets: Ints,
+    terms: Floats,
+    given: tuple[Ints, Ints, Floats],
+    shared: tuple[Ints, Ints, Floats],
+) -> tuple[int, float]:
+    frames, gaussians, weights = shared
+    count, log_likelihood = 0, 0.0
+    for entry in range(len(given[0])):
+        frame, pdf, weight = given[0][entry], given[1][entry], given[2][entry]
+        size = offsets[pdf + 1] - offsets[pdf]
+        shares = weights[count : count + size]  # worked out in place, then thinned
+        peak = -np.inf
+        for g in range(size):
+            score = np.float32(0)
+            for k in range(terms.shape[1]):
+                score += coefficients[starts[pdf] + g, k] * terms[frame, k]
+            shares[g] = score
+            peak = max(peak, shares[g])
+        total = 0.0
+        for g in range(size):
+            shares[g] = np.exp(shares[g] - peak) if shares[g] - peak > np.log(_SMALLEST_POSTERIOR) else 0.0
+            total += shares[g]
+        log_likelihood += weight * (peak + np.log(total))
+        for g in range(size):
+            if shares[g] > 0 and weight != 0:
+                frames[count], gaussians[count] = frame, offsets[pdf] + g
+                weights[count] = weight * shares[g] / total
+                count += 1
+    return count, log_likelihood
