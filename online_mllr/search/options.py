@@ -1,0 +1,21 @@
+"""The search's settings."""
+
+from dataclasses import dataclass
+
+from online_mllr.errors import OptionError
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """As in Kaldi."""
+
+    beam: float = 10.0
+    max_active: int = 1500
+    acoustic_scale: float = 0.06
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not value > 0:
+                raise OptionError(f"--{name.replace('_', '-')}={value}: give a number above zero.")
+        if self.acoustic_scale > 1000:
+            raise OptionError(f"--acoustic-scale={self.acoustic_scale} is too large: 0.05 to 1 is usual.")

@@ -1,0 +1,142 @@
+"""Beam Viterbi search, fed a chunk of frames at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.scoring import Scorer
+from online_mllr.errors import InputError
+from online_mllr.search import beam
+from online_mllr.search.graph import Graph
+from online_mllr.search.options import SearchOptions
+
+_TABLE_CELLS = 1 << 20  # scores held at once
+_FIRST_TRAIL = 1 << 21  # steps; enough for most utterances, and untouched pages cost nothing
+_LONGEST_TRAIL = 1 << 27
+_NO_SCORING = (np.empty((0, 0), np.float32), np.empty(0, np.int64), np.empty((0, 0), np.float32))
+
+
+class Network:
+    """A graph tied to a model's pdfs and laid out for the kernels. Read-only, so decoders share it."""
+
+    def __init__(self, graph: Graph, pdfs: Ints) -> None:
+        """`pdfs` gives the pdf of each transition id; every label of the graph must index it."""
+        sources, epsilon = graph.sources, graph.arcs["label"] == 0
+        self.start = graph.start
+        self.final_costs = graph.final_costs
+        self.num_pdfs = int(pdfs.max()) + 1
+        self.arcs = graph.arcs.take(np.argsort(2 * sources + epsilon, kind="stable"))
+        self.states = np.empty(graph.num_states, beam.STATE)
+        self.states["first"] = graph.offsets[:-1]
+        self.states["epsilon"] = np.bincount(sources[epsilon], minlength=graph.num_states)
+        self.states["emitting"] = np.diff(graph.offsets) - self.states["epsilon"]
+        self.hops = np.empty(len(self.arcs), beam.HOP)
+        self.hops["target"] = self.arcs["target"]
+        self.hops["pdf"] = pdfs[self.arcs["label"]]
+        self.hops["cost"] = np.rint(self.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING)
+
+
+@dataclass(frozen=True, eq=False)
+class BestPath:
+    alignment: Ints  # (T,) transition ids; empty if no path explains all the frames
+    words: Ints  # word ids
+    word_frames: Ints  # the frame at which the graph gave each word, somewhere near its start
+    cost: float  # graph costs less scaled log likelihoods
+    complete: bool  # whether it ends in a final state
+
+
+class Decoder:
+    """The scratch state of one utterance; `reset` makes it ready for the next."""
+
+    def __init__(self, network: Network, options: SearchOptions) -> None:
+        self._network = network
+        width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
+        self._limits = (width, min(int(options.max_active), beam.PLACE), float(options.acoustic_scale))
+        self._work = beam.Workspace.of_size(len(network.states), len(network.hops))
+        self._trail = np.empty(_FIRST_TRAIL, beam.STEP)
+        self.reset()
+
+    def reset(self) -> None:
+        network, work = self._network, self._work
+        self._removed = 0
+        while True:
+            work.tokens[network.start], work.reached[0] = 0, network.start  # step 0 stands for the start
+            self._live, self._length = beam.follow_epsilons(
+                network.states, network.hops, work, self._trail, 1, 1, beam.CEILING
+            )
+            if self._length < len(self._trail):
+                return
+            self._grow_trail(0)
+
+    def advance(self, scorer: Scorer, features: Floats) -> None:
+        """Search features (T, D), scoring only the pdfs that the beam reaches."""
+        self._check_width(scorer.num_pdfs)
+        step = max(_TABLE_CELLS // scorer.num_pdfs, 64)
+        for start in range(0, len(features), step):
+            part = features[start : start + step]
+            table = np.full((len(part), scorer.num_pdfs), np.nan, np.float32)
+            self._search(table, (scorer.coefficients, scorer.starts, scorer.columns(part)))
+
+    def advance_scored(self, log_likelihoods: Floats) -> None:
+        """Search frames whose log likelihoods (T, P) are known."""
+        self._check_width(log_likelihoods.shape[1])
+        if log_likelihoods.size and np.isnan(log_likelihoods.max()):
+            raise InputError("A log likelihood is NaN. Check the features that it came from.")
+        self._search(np.require(log_likelihoods, np.float32, "CW"), _NO_SCORING)
+
+    def best_path(self, final: bool = True) -> BestPath:
+        """So far; with `final`, the best that ends in a final state, if any does."""
+        live = self._work.live[: self._live]
+        if not len(live):
+            nothing = np.empty(0, np.int32)
+            return BestPath(nothing, nothing, nothing, np.inf, False)
+        costs = (live["token"] >> 32) / beam.UNIT
+        closed = costs + self._network.final_costs[live["state"]]
+        complete = final and bool(closed.min() < np.inf)
+        costs = closed if complete else costs
+        winner = costs.argmin()
+        room = np.empty(self._length, np.uint32)
+        begin = beam.trace_back(self._trail, int(live["token"][winner] & beam.PLACE), room)
+        arcs = self._network.arcs.take(room[begin:])
+        emits, says = arcs["label"] != 0, arcs["word"] != 0
+        frames = np.cumsum(emits) - emits
+        cost = float(costs[winner]) + self._removed / beam.UNIT
+        return BestPath(arcs["label"][emits], arcs["word"][says], frames[says], cost, complete)
+
+    def _check_width(self, pdfs: int) -> None:
+        if pdfs < self._network.num_pdfs:
+            raise InputError(
+                f"The graph needs {self._network.num_pdfs} pdfs but {pdfs} are scored. Use this model's graph."
+            )
+
+    def _search(self, table: Floats, scoring: tuple[Floats, Ints, Floats]) -> None:
+        network, frame = self._network, 0
+        while True:
+            began = frame
+            frame, self._live, self._length, removed = beam.advance(
+                network.states,
+                network.hops,
+                self._work,
+                self._trail,
+                scoring,
+                table,
+                self._limits,
+                (frame, self._live, self._length),
+            )
+            self._removed += removed
+            if frame == len(table) or not self._live:
+                return
+            full = self._length
+            self._length = beam.compact(self._trail, self._work.live[: self._live], np.zeros(full, np.uint32))
+            if 2 * self._length > len(self._trail) or (frame == began and self._length == full):
+                self._grow_trail(self._length)
+
+    def _grow_trail(self, used: int) -> None:
+        if len(self._trail) >= _LONGEST_TRAIL:
+            raise InputError(
+                "The search ran out of room. Cut the recording into utterances, or lower --beam; "
+                "a graph with an epsilon cycle of negative cost must be built again."
+            )
+        old, self._trail = self._trail, np.empty(2 * len(self._trail), beam.STEP)
+        self._trail[:used] = old[:used]
