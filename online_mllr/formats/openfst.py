@@ -1,0 +1,138 @@
+"""OpenFst's binary files with standard arcs, const and vector."""
+
+import struct
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.errors import InputError
+from online_mllr.formats.files import PathLike, read_bytes
+from online_mllr.search.graph import ARC, Graph
+
+_MAGIC = 2125659606
+_CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)])
+_INPUT_SYMBOLS, _OUTPUT_SYMBOLS, _ALIGNED = 1, 2, 4
+_EXPANDED_AND_MUTABLE = 3  # the only properties that we claim; OpenFst works out the rest
+
+
+def read_fst(path: PathLike) -> Graph:
+    return decode_fst(read_bytes(path), str(path))
+
+
+def decode_fst(content: bytes, name: str) -> Graph:
+    """Every state index in the result is checked."""
+    cursor = _Cursor(content, name)
+    if content[:4] != struct.pack("<i", _MAGIC):
+        raise InputError(f"{name}: not a binary OpenFst file. Compile a text one with fstcompile.")
+    cursor.take(4)
+    kind, arc_kind = cursor.string(), cursor.string()
+    if kind not in ("const", "vector") or arc_kind != "standard":
+        raise InputError(
+            f"{name}: a {kind[:20]!r} FST with {arc_kind[:20]!r} arcs is not supported. "
+            "Convert it to a const or vector FST with standard arcs, with fstconvert."
+        )
+    version, flags, _, start, states, arcs = cursor.unpack("<iiQqqq")
+    for present in (flags & _INPUT_SYMBOLS, flags & _OUTPUT_SYMBOLS):
+        if present:
+            cursor.skip_symbols()
+    if kind == "const":
+        graph = Graph(start, *_const_body(cursor, states, arcs, bool(flags & _ALIGNED) or version == 1))
+    else:
+        graph = Graph(start, *_vector_body(cursor, states))
+    if not 0 <= start < graph.num_states:
+        raise InputError(f"{name}: the graph is empty or has no start state. Build it again.")
+    targets = graph.arcs["target"]
+    if (
+        (
+            (targets < 0)
+            | (targets >= graph.num_states)
+            | (graph.arcs["label"] < 0)
+            | (graph.arcs["word"] < 0)
+        ).any()
+        or not (graph.arcs["cost"] > -np.inf).all()
+        or not (graph.final_costs > -np.inf).all()
+    ):
+        raise cursor.damaged("an arc has an impossible state, label or weight")
+    return graph
+
+
+def encode_fst(graph: Graph) -> bytes:
+    """As a vector FST, which every Kaldi and OpenFst tool reads."""
+    header = struct.pack("<ii6si8s", _MAGIC, 6, b"vector", 8, b"standard")
+    header += struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, graph.start, graph.num_states, 0)
+    heads, is_arc = _vector_layout(graph.offsets)
+    body = np.zeros(len(is_arc), "<i4")
+    body[heads] = graph.final_costs.astype("<f4").view("<i4")
+    body[heads + 1] = np.diff(graph.offsets)
+    body[is_arc] = np.ascontiguousarray(graph.arcs).view("<i4")
+    return header + body.tobytes()
+
+
+class _Cursor:
+    def __init__(self, content: bytes, name: str) -> None:
+        self.content, self.name, self.position = memoryview(content), name, 0
+
+    def damaged(self, problem: str) -> InputError:
+        return InputError(f"{self.name}, byte {self.position}: {problem}. Copy or build the graph again.")
+
+    def take(self, size: int) -> memoryview:
+        if not 0 <= size <= len(self.content) - self.position:
+            raise self.damaged("the file is cut short or damaged")
+        self.position += size
+        return self.content[self.position - size : self.position]
+
+    def unpack(self, layout: str) -> tuple[int, ...]:
+        return struct.unpack(layout, self.take(struct.calcsize(layout)))
+
+    def string(self) -> str:
+        return bytes(self.take(*self.unpack("<i"))).decode(errors="replace")
+
+    def skip_symbols(self) -> None:
+        self.take(4)
+        self.string()
+        for _ in range(self.unpack("<qq")[1]):
+            self.string()
+            self.take(8)
+
+
+def _const_body(cursor: _Cursor, states: int, arcs: int, aligned: bool) -> tuple[Floats, Ints, np.ndarray]:
+    def array(dtype: np.dtype, count: int) -> np.ndarray:
+        cursor.take(-cursor.position % 16 if aligned else 0)
+        return np.frombuffer(cursor.take(count * dtype.itemsize), dtype)
+
+    table = array(_CONST_STATE, states)
+    offsets = np.concatenate([[0], np.cumsum(table["arcs"], dtype=np.int64)])
+    if offsets[-1] != arcs or (offsets[:-1] != table["first"]).any():
+        raise cursor.damaged("the states do not account for the arcs")
+    return table["final"].copy(), offsets, array(ARC, arcs)
+
+
+def _vector_body(cursor: _Cursor, states: int) -> tuple[Floats, Ints, np.ndarray]:
+    body = np.frombuffer(cursor.take((len(cursor.content) - cursor.position) // 4 * 4), "<i4").copy()
+    offsets = np.zeros(len(body) // 3 + 1, np.int64)
+    found = _walk_states(body, offsets)
+    if found < 0 or states not in (found, -1):  # a file written to a pipe may not know its count
+        raise cursor.damaged("the file is cut short or damaged")
+    offsets = offsets[: found + 1].copy()
+    heads, is_arc = _vector_layout(offsets)
+    return body[heads].view("<f4"), offsets, body[is_arc].view(ARC)
+
+
+def _vector_layout(offsets: Ints) -> tuple[Ints, np.ndarray]:
+    """In 32-bit words: where each state's final weight and 64-bit arc count stand, and a mask of the arcs."""
+    bounds = 3 * np.arange(len(offsets)) + 4 * offsets
+    is_arc = np.ones(bounds[-1], bool)
+    is_arc[bounds[:-1, None] + np.arange(3)] = False
+    return bounds[:-1], is_arc
+
+
+@kernel
+def _walk_states(body: Ints, offsets: Ints) -> int:
+    """Fill `offsets`. Returns the number of states, or -1 if the last does not end with the file."""
+    position = state = 0
+    while position + 3 <= len(body) and body[position + 1] >= 0 and body[position + 2] == 0:
+        offsets[state + 1] = offsets[state] + body[position + 1]
+        position += 3 + 4 * body[position + 1]
+        state += 1
+    return state if position == len(body) else -1
