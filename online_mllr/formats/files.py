@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import secrets
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase, BufferedReader
@@ -26,6 +27,20 @@ def open_input(path: PathLike) -> BufferedReader:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The absolute path of a file named in a list: tried in the working directory, then in `folder`."""
+    spellings = dict.fromkeys(
+        [
+            name,
+            unicodedata.normalize("NFC", name),
+            unicodedata.normalize("NFD", name),
+            os.path.expanduser(name.strip("\"'").replace("\\", "/")),  # noqa: PTH111 (Path's raises)
+        ]
+    )
+    candidates = (base / spelling for spelling in spellings for base in (Path(), folder))
+    return next(filter(os.path.exists, candidates), Path(name)).absolute()
 
 
 def read_at_most(stream: BufferedIOBase, limit: int) -> bytes:
@@ -64,9 +79,13 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise OutputError(
-            f"{path}: cannot be written ({error.strerror}). Check the path, its permissions and the free space."
-        ) from None
+        raise write_error(path, error) from None
+
+
+def write_error(name: PathLike, error: OSError) -> OutputError:
+    return OutputError(
+        f"{name}: cannot be written ({error.strerror}). Check the path, its permissions and the free space."
+    )
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:

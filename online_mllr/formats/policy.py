@@ -20,7 +20,7 @@ class Policy:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise OptionError(
-                f"--encoding={self.encoding} is not known. Use a name such as cp1252, cp1251, gbk or shift_jis."
+                f"--encoding={self.encoding} is not known. Try a name like cp1252, gbk or shift_jis."
             ) from None
 
 

@@ -1,6 +1,9 @@
 """Kaldi's object encoding, binary and text: tokens, numbers, vectors and plain matrices."""
 
+import re
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from io import BufferedReader, BytesIO
 from typing import NoReturn
 
@@ -14,6 +17,18 @@ BINARY_MARK = b"\0B"
 _PIECE = 1 << 24
 _LONGEST_TOKEN = 4096
 _REALS = {"F": "<f4", "D": "<f8"}
+_LINE_END = re.compile(rb"[\r\n]")
+# How Windows, Fortran and word processors spell numbers.
+_SPELLINGS = (
+    (r"1\.#inf\d*", "inf"),
+    (r"1\.#(ind|[qs]nan)\d*|nan\(\w*\)", "nan"),
+    (r"(?<=[\d.])d(?=[-+]?\d)", "e"),
+    ("−", "-"),
+)
+
+
+class BadValue(InputError):
+    """An object is faulty but was read to its end, so the next one in the stream can be read."""
 
 
 class Reader:
@@ -37,7 +52,7 @@ class Reader:
         raise InputError(f"{self.name}{place}: {problem}. {cure}")
 
     def take(self, size: int) -> bytes:
-        """Exactly `size` bytes. Read in pieces, so that a false size allocates no more than the file holds."""
+        """Exactly `size` bytes. Read in pieces, so that a false size allocates only what is there."""
         if size < 0:
             self.fail("a size is negative")
         pieces = []
@@ -71,7 +86,7 @@ class Reader:
 
     def integer(self) -> int:
         if not self.binary:
-            return int(self._parse([self.token()], np.int32)[0])
+            return int(self.numbers([self.token()], np.int32)[0])
         size, value = struct.unpack("<bi", self.take(5))
         if abs(size) != 4:  # unsigned integers are marked -4
             self.fail("expected a 32-bit integer")
@@ -79,7 +94,7 @@ class Reader:
 
     def real(self) -> float:
         if not self.binary:
-            return float(self._parse([self.token()], np.float64)[0])
+            return float(self.numbers([self.token()], np.float64)[0])
         size = self.take(1)[0]
         if size not in (4, 8):
             self.fail("expected a real number")
@@ -88,22 +103,18 @@ class Reader:
     def integers(self) -> Ints:
         """A list of integers inside an object."""
         if not self.binary:
-            return self._parse(self._bracketed().split(), np.int32)
+            return self.numbers(self.bracketed().split(), np.int32)
         return np.frombuffer(self.take(4 * self.integer()), "<i4")
 
     def vector(self) -> Floats:
         if not self.binary:
-            return self._parse(self._bracketed().split(), np.float64)
+            return self.numbers(self.bracketed().split(), np.float64)
         dtype = self._real_type("V")
         return np.frombuffer(self.take(dtype.itemsize * self.integer()), dtype)
 
     def matrix(self) -> Floats:
         if not self.binary:
-            rows = [row for line in self._bracketed().splitlines() if (row := line.split())]
-            if len({len(row) for row in rows}) > 1:
-                self.fail("the rows of a matrix differ in length")
-            values = self._parse([value for row in rows for value in row], np.float64)
-            return values.reshape(len(rows), len(rows[0]) if rows else 0)
+            return self.parse_matrix(self.bracketed())
         dtype = self._real_type("M")
         height, width = self.integer(), self.integer()
         if min(height, width) < 0:
@@ -116,7 +127,8 @@ class Reader:
             self.fail(f"expected F{shape} or D{shape}, found {token[:40]!r}")
         return np.dtype(_REALS[token[0]])
 
-    def _bracketed(self) -> str:
+    def bracketed(self) -> str:
+        """The text between [ and ]."""
         if self.peek() != b"[":
             self.fail(f"expected [, found {self.token()[:40]!r}")
         self.take(1)
@@ -124,13 +136,52 @@ class Reader:
         while (end := (ahead := self.stream.peek(1)).find(b"]")) < 0:
             pieces.append(self.take(max(len(ahead), 1)))
         pieces.append(self.take(end + 1)[:-1])
+        content = b"".join(pieces)
+        if b"[" in content:
+            self.fail("a [ is not closed")
+        return content.decode(errors="replace")
+
+    def line(self) -> str:
+        """The text up to the end of the line, or of the stream."""
+        pieces = []
+        while (ahead := self.stream.peek(1)) and not (end := _LINE_END.search(ahead)):
+            pieces.append(self.take(len(ahead)))
+        if ahead and end:
+            pieces.append(self.take(end.start()))
         return b"".join(pieces).decode(errors="replace")
 
-    def _parse(self, words: list[str], dtype: type) -> np.ndarray:
+    def parse_matrix(self, text: str) -> Floats:
+        rows = [row for line in text.splitlines() if (row := line.split())]
+        if len({len(row) for row in rows}) > 1:
+            self.fail("the rows of a matrix differ in length")
+        values = self.numbers([value for row in rows for value in row], np.float64)
+        return values.reshape(len(rows), len(rows[0]) if rows else 0)
+
+    def numbers(self, words: list[str], dtype: type) -> np.ndarray:
         try:
             return np.array(words, dtype=dtype)
-        except (ValueError, OverflowError) as error:
-            self.fail(f"bad number ({error})")
+        except (ValueError, OverflowError):
+            return np.array([self._unusual_number(word, dtype) for word in words], dtype=dtype)
+
+    def _unusual_number(self, word: str, dtype: type) -> float:
+        text = word.lower()
+        for pattern, plain in _SPELLINGS:
+            text = re.sub(pattern, plain, text)
+        try:
+            value = float(text)
+        except ValueError:
+            self.fail(f"{word[:40]!r} is not a number", "Part numbers with blanks; mark decimals with a point.")
+        if dtype is np.int32 and not (value.is_integer() and abs(value) < 1 << 31):
+            self.fail(f"{word[:40]!r} is not a 32-bit whole number")
+        return value
+
+    @contextmanager
+    def consumed(self) -> Iterator[None]:
+        """Marks errors as found after the whole of an archive's entry was read."""
+        try:
+            yield
+        except InputError as error:
+            raise BadValue(str(error)) from None
 
 
 class Writer:

@@ -1,0 +1,169 @@
+"""Audio from files, commands and standard input: float32 samples in ±1, one channel, at their own rate."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from io import BufferedReader, BytesIO
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from online_mllr._arrays import Floats
+from online_mllr.errors import InputError
+from online_mllr.formats.audio_headers import has_signature
+from online_mllr.formats.files import PathLike, open_input, read_at_most
+from online_mllr.formats.pipes import describe, open_source
+from online_mllr.formats.recording import BLOCK, Recording, check_rate, spool
+
+MAX_OVERSHOOT = 0.5  # seconds by which a segment may pass its recording's end, as in Kaldi
+_RAW_SUFFIXES = (".raw", ".pcm")
+SUFFIXES = (
+    *(".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist"),
+    *(".aif", ".aiff", ".au", ".caf", ".w64", ".rf64", *_RAW_SUFFIXES),
+)
+
+_log = logging.getLogger(__name__)
+_latest = threading.local()  # each thread's last recording, which the next segment most likely needs
+
+
+@dataclass(frozen=True)
+class Audio:
+    """Sound that is decoded as it is read. Damage deep inside a file raises InputError only then."""
+
+    rate: int
+    blocks: Callable[[], Iterator[Floats]]
+    """Gives (n,) arrays in turn, so that memory does not grow with the recording."""
+    is_segment: bool = False
+    """Whether the user chose its ends. If not, it may be cut at pauses."""
+
+    def read(self) -> Floats:
+        """(n,): all of it."""
+        return np.concatenate([np.zeros(0, np.float32), *self.blocks()])
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a recording is: a path or `command |`, an offset into an archive, or bytes already read."""
+
+    name: str
+    offset: int | None = None
+    folder: Path | None = None
+    """Where a command runs."""
+    content: bytes | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Segment:
+    start: float
+    end: float | None = None
+    """Seconds; None is the recording's end."""
+    channel: int | None = None
+
+
+def open_audio(source: PathLike | Source, segment: Segment | None = None, raw_rate: int | None = None) -> Audio:
+    """A whole recording or a segment of it. `raw_rate` is for `-`, .raw and .pcm without a header."""
+    if not isinstance(source, Source):
+        source = Source(os.fspath(source))
+    if source.name == "-" or source.name.lower().endswith(_RAW_SUFFIXES):
+        with open_source(source.name) as stream:
+            headerless = not has_signature(stream.peek(1))
+        if headerless and raw_rate is not None and segment is None:
+            check_rate(raw_rate, describe(source.name))
+            return Audio(raw_rate, partial(_raw_blocks, source.name))
+    if segment is None:
+        _latest.key = None  # a command or standard input may give something new
+    recording = _recording(source, segment)
+    if segment is not None:
+        _bounds(recording, segment)
+    return Audio(recording.rate, partial(_blocks, source, segment), segment is not None)
+
+
+def read_audio(path: PathLike) -> tuple[Floats, int]:
+    """All of a file's samples, and their rate."""
+    audio = open_audio(path)
+    return audio.read(), audio.rate
+
+
+def read_riff(stream: BufferedReader) -> bytes:
+    """One WAV file from the middle of an archive."""
+    header = stream.read(8)
+    return header + read_at_most(stream, int.from_bytes(header[4:], "little"))
+
+
+def _recording(source: Source, segment: Segment | None) -> Recording:
+    channel = segment.channel if segment else None
+    try:
+        status = Path(source.name).stat()
+        version = (status.st_ino, status.st_size, status.st_mtime_ns) if Path(source.name).is_file() else None
+    except (OSError, ValueError):
+        version = None
+    key = (source, channel, version, os.getpid())  # a forked process must not share a file position
+    if getattr(_latest, "key", None) != key:
+        _latest.key = _latest.recording = None
+        file, piped = _open(source)
+        _latest.recording = Recording(file, describe(source.name), piped, channel)
+        _latest.key = key
+    recording: Recording = _latest.recording
+    return recording
+
+
+def _open(source: Source) -> tuple[IO[bytes], bool]:
+    """A file that can seek, and whether it came through a pipe."""
+    if source.content is not None:
+        return BytesIO(source.content), False
+    if source.offset is not None:
+        with open_input(source.name) as stream:
+            stream.seek(source.offset)
+            return BytesIO(read_riff(stream)), False
+    if os.path.isfile(source.name):  # noqa: PTH113 (Path's raises on a long command)
+        return open_input(source.name), False
+    with ExitStack() as on_failure:
+        with open_source(source.name, source.folder) as stream:
+            file = on_failure.enter_context(spool(stream, describe(source.name)))
+        on_failure.pop_all()
+    return file, True
+
+
+def _bounds(recording: Recording, segment: Segment) -> tuple[int, int | None]:
+    start = round(segment.start * recording.rate)
+    stop = None if segment.end is None else round(segment.end * recording.rate)
+    length = recording.length
+    if length is not None and (start >= length or (stop or 0) > length + MAX_OVERSHOOT * recording.rate):
+        end = "the end" if segment.end is None else f"{segment.end:g} s"
+        raise InputError(
+            f"{recording.name}: the segment from {segment.start:g} s to {end} lies beyond the recording, "
+            f"which lasts {length / recording.rate:.2f} s. Correct its times, or the recording's name."
+        )
+    return start, stop
+
+
+def _blocks(source: Source, segment: Segment | None) -> Iterator[Floats]:
+    recording = _recording(source, segment)
+    position, stop = _bounds(recording, segment) if segment else (0, None)
+    while stop is None or position < stop:
+        index, skipped = divmod(position, BLOCK)
+        samples = recording.block(index)[skipped : None if stop is None else stop - index * BLOCK]
+        if not len(samples):
+            break
+        position += len(samples)
+        yield samples.copy()
+    if segment:
+        _bounds(recording, segment)  # the length may have been unknown at first
+
+
+def _raw_blocks(name: str) -> Iterator[Floats]:
+    """Mono 16-bit little-endian samples, as soon as they arrive."""
+    odd = b""
+    with open_source(name) as stream:
+        while piece := stream.read1(2 * BLOCK):
+            content = odd + piece
+            count = len(content) // 2
+            odd = content[2 * count :]
+            yield np.frombuffer(content, "<i2", count).astype(np.float32) / 32768
+    if odd:
+        _log.warning("%s ends in half a sample. Raw audio must be 16-bit, mono.", describe(name))

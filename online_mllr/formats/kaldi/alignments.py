@@ -1,0 +1,111 @@
+"""Alignments and posteriors as values of tables.
+
+Pass `read_alignment` or `read_posteriors` to `read_table`, and what `encode_...` gives to
+`TableWriter.write_encoded`. Only the model knows how large an id may be: the caller checks that.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.formats.kaldi.stream import Reader, Writer
+
+MAX_FRAMES = 1 << 26
+# In binary, each number follows a byte that gives its size.
+_INTEGER = np.dtype([("size", "i1"), ("id", "<i4")])
+_PAIR = np.dtype([("size", "i1"), ("id", "<i4"), ("weight_size", "i1"), ("weight", "<f4")])
+_FRAME = re.compile(r"\[([^\[\]]*)\]")
+_OTHER_KIND = "Check whether the archive holds alignments, posteriors or features."
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """Weighted ids for each of `num_frames` frames, as flat arrays in the order of their frames."""
+
+    frames: Ints
+    ids: Ints
+    weights: Floats
+    num_frames: int
+
+
+def read_alignment(reader: Reader) -> Ints:
+    """(T,) int32: one id a frame."""
+    if not reader.binary:
+        line = reader.line().strip()
+        if line.startswith("[") and line.endswith("]"):  # as Python's Kaldi writers spell it
+            line = line[1:-1]
+        if "[" in line:
+            reader.fail("expected an alignment, found brackets", _OTHER_KIND)
+        with reader.consumed():
+            return reader.numbers(line.split(), np.int32)
+    items = np.frombuffer(reader.take(_INTEGER.itemsize * _length(reader, "an alignment")), _INTEGER)
+    # Posteriors begin just as an alignment does, and are told from one by what is left over.
+    if (items["size"] != 4).any() or (reader.stream.seekable() and reader.peek() == b"\4"):
+        reader.fail("this is not an alignment", _OTHER_KIND)
+    return items["id"].astype(np.int32)
+
+
+def encode_alignment(ids: Ints, binary: bool = True) -> bytes:
+    if not binary:
+        return "".join([*(f"{label} " for label in ids), "\n"]).encode()
+    writer = Writer()
+    writer.integer(len(ids), *ids.tolist())
+    return bytes(writer)
+
+
+def read_posteriors(reader: Reader) -> Posteriors:
+    counts, ids, weights = _binary_pairs(reader) if reader.binary else _text_pairs(reader)
+    with reader.consumed():
+        if not (np.abs(weights) <= np.finfo(np.float32).max).all():
+            reader.fail("a posterior's weight is NaN or infinite")
+    frames = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return Posteriors(frames, ids.astype(np.int32), weights.astype(np.float32), len(counts))
+
+
+def encode_posteriors(posteriors: Posteriors, binary: bool = True) -> bytes:
+    frames: list[list[tuple[int, np.float32]]] = [[] for _ in range(posteriors.num_frames)]
+    for frame, label, weight in zip(posteriors.frames, posteriors.ids, posteriors.weights, strict=True):
+        frames[frame].append((int(label), np.float32(weight)))
+    if not binary:
+        groups = ("".join(f"{label} {weight!s} " for label, weight in pairs) for pairs in frames)
+        return "".join([*(f"[ {group}] " for group in groups), "\n"]).encode()
+    writer = Writer()
+    writer.integer(len(frames))
+    for pairs in frames:
+        writer.integer(len(pairs))
+        for label, weight in pairs:
+            writer.integer(label)
+            writer.real(float(weight))
+    return bytes(writer)
+
+
+def _length(reader: Reader, wanted: str) -> int:
+    if reader.peek() not in (b"\4", b""):
+        reader.fail(f"expected {wanted}", _OTHER_KIND)
+    if not 0 <= (length := reader.integer()) <= MAX_FRAMES:
+        reader.fail(f"a length of {length} is claimed; the limit is {MAX_FRAMES:,}")
+    return length
+
+
+def _binary_pairs(reader: Reader) -> tuple[list[int], Ints, Floats]:
+    counts, pieces = [], []
+    for _ in range(_length(reader, "posteriors")):
+        counts.append(_length(reader, "posteriors"))
+        pieces.append(reader.take(_PAIR.itemsize * counts[-1]))
+    pairs = np.frombuffer(b"".join(pieces), _PAIR)
+    if (pairs["size"] != 4).any() or (pairs["weight_size"] != 4).any():
+        reader.fail("these are not single-precision posteriors", _OTHER_KIND)
+    return counts, pairs["id"], pairs["weight"]
+
+
+def _text_pairs(reader: Reader) -> tuple[list[int], Ints, Floats]:
+    line = reader.line()
+    frames = [group.split() for group in _FRAME.findall(line)]
+    if _FRAME.sub("", line).strip() or any(len(frame) % 2 for frame in frames):
+        reader.fail("expected posteriors, as [ ID WEIGHT ... ] for each frame", _OTHER_KIND)
+    words = [word for frame in frames for word in frame]
+    with reader.consumed():
+        ids, weights = reader.numbers(words[::2], np.int32), reader.numbers(words[1::2], np.float64)
+    return [len(frame) // 2 for frame in frames], ids, weights

@@ -1,0 +1,133 @@
+"""One open recording, decoded by libsndfile, with exact access to any stretch of it."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections import deque
+from io import BytesIO
+from typing import IO, Any
+
+import numpy as np
+
+from online_mllr._arrays import Floats
+from online_mllr.errors import InputError
+from online_mllr.formats.audio_headers import check_container, cut_short
+
+LOWEST_RATE, HIGHEST_RATE = 4000, 384000
+BLOCK = 1 << 16
+_KEPT_BLOCKS = 128  # 32 MB: nine minutes at 16 kHz
+_UNKNOWN_LENGTH = 1 << 62
+_LOUDEST = 64.0  # float files may pass ±1, but not by this much
+_EXACTLY_SEEKABLE = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+
+
+def check_rate(rate: int, name: str) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise InputError(f"{name}: the sample rate is {rate} Hz. It must be from {LOWEST_RATE} to {HIGHEST_RATE}.")
+
+
+def spool(stream: IO[bytes], name: str) -> IO[bytes]:
+    """The rest of `stream` in a temporary file, which unlike a pipe can be measured and mended."""
+    try:
+        file = tempfile.TemporaryFile()  # noqa: SIM115 (the caller's to close)
+        shutil.copyfileobj(stream, file)
+        file.flush()
+    except OSError as error:
+        raise InputError(f"{name}: no temporary copy can be made ({error.strerror}). Set TMPDIR.") from None
+    return file
+
+
+class Recording:
+    """Takes over `file`. `channel` counts from 0; None mixes all of them.
+
+    A lossy decoder gives other samples after a seek, so it only runs forward, and the latest blocks are kept.
+    """
+
+    def __init__(self, file: IO[bytes], name: str, piped: bool, channel: int | None) -> None:
+        self.name, self._channel = name, channel
+        weakref.finalize(self, file.close)
+        patch = check_container(file, name, piped)
+        if isinstance(file, BytesIO) or (patch and not piped):
+            file.seek(0)
+            file = spool(file, name)
+            weakref.finalize(self, file.close)
+        if patch:
+            file.seek(patch[0])
+            file.write(patch[1])
+            file.flush()
+        self._file = file
+        self._restart()
+        self.rate: int = self._sound.samplerate
+        check_rate(self.rate, name)
+        if channel is not None and channel >= self._sound.channels:
+            raise InputError(f"{name}: there is no channel {channel}. Channels count from 0.")
+        known = self._sound.frames < _UNKNOWN_LENGTH
+        self._seeks = known and self._sound.subtype.startswith(_EXACTLY_SEEKABLE)
+        self.length: int | None = self._sound.frames if known and self._sound.format != "MP3" else None
+        """In samples. An MP3's is only an estimate until it has been decoded."""
+
+    def block(self, index: int) -> Floats:
+        """(BLOCK,) samples from `index * BLOCK` on; fewer at the end. The caller must not change them."""
+        if self.length is not None and index * BLOCK >= self.length:
+            return np.zeros(0, np.float32)
+        try:
+            if not self._next - len(self._kept) <= index <= self._next and self._seeks:
+                self._sound.seek(index * BLOCK)
+                self._kept.clear()
+                self._next = index
+            elif index < self._next - len(self._kept):
+                self._restart()
+            while self._next <= index:
+                self._kept.append(self._decode())
+                self._next += 1
+                if len(self._kept[-1]) < BLOCK and self._next <= index:
+                    return np.zeros(0, np.float32)
+        except InputError:
+            self._restart()
+            raise
+        except RuntimeError as error:
+            seconds = self._next * BLOCK / self.rate
+            self._restart()
+            raise InputError(
+                f"{self.name}: the audio is damaged or cut short after {seconds:.0f} s ({_reason(error)}). "
+                "Copy it again."
+            ) from None
+        return self._kept[index - self._next]
+
+    def _restart(self) -> None:
+        import soundfile
+
+        class Forward(soundfile.SoundFile):  # type: ignore[misc]
+            def seekable(self) -> bool:
+                return False  # or soundfile seeks after each read, which disturbs an MP3 decoder
+
+        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
+        try:  # libsndfile closes the descriptor when it fails, so it gets its own
+            self._sound: Any = Forward(os.dup(self._file.fileno()))
+        except RuntimeError as error:
+            raise InputError(
+                f"{self.name}: this cannot be read as audio ({_reason(error)}). "
+                "Convert it to WAV, FLAC, Ogg, Opus, MP3 or SPHERE; for raw samples, give their rate."
+            ) from None
+        self._kept: deque[Floats] = deque(maxlen=2 if self._sound.subtype.startswith("PCM") else _KEPT_BLOCKS)
+        self._next = 0
+
+    def _decode(self) -> Floats:
+        channels = self._sound.read(BLOCK, dtype="float32", always_2d=True)
+        end = self._next * BLOCK + len(channels)
+        if len(channels) < BLOCK:
+            if self.length is not None and end < self.length:
+                cut_short(self.name, f"its header promises {self.length} samples, and {end} are there")
+            self.length = end
+        if not np.abs(channels).max(initial=0) <= _LOUDEST:
+            raise InputError(
+                f"{self.name}: some samples are NaN or far outside ±1. "
+                "Write float audio in ±1: divide 16-bit values by 32768."
+            )
+        samples: Floats = channels.mean(axis=1) if self._channel is None else channels[:, self._channel]
+        return samples
+
+
+def _reason(error: RuntimeError) -> str:
+    return str(getattr(error, "error_string", error)).removeprefix("Error : ").rstrip(".")
