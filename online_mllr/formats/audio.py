@@ -16,7 +16,7 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.audio_headers import has_signature
-from online_mllr.formats.files import PathLike, open_input, read_at_most
+from online_mllr.formats.files import PathLike, is_file, open_input, read_at_most
 from online_mllr.formats.pipes import describe, open_source
 from online_mllr.formats.recording import BLOCK, Recording, check_rate, spool
 
@@ -65,7 +65,9 @@ class Segment:
     channel: int | None = None
 
 
-def open_audio(source: PathLike | Source, segment: Segment | None = None, raw_rate: int | None = None) -> Audio:
+def open_audio(
+    source: PathLike | Source, segment: Segment | None = None, raw_rate: int | None = None
+) -> Audio:
     """A whole recording or a segment of it. `raw_rate` is for `-`, .raw and .pcm without a header."""
     if not isinstance(source, Source):
         source = Source(os.fspath(source))
@@ -75,12 +77,22 @@ def open_audio(source: PathLike | Source, segment: Segment | None = None, raw_ra
         if headerless and raw_rate is not None and segment is None:
             check_rate(raw_rate, describe(source.name))
             return Audio(raw_rate, partial(_raw_blocks, source.name))
-    if segment is None:
-        _latest.key = None  # a command or standard input may give something new
-    recording = _recording(source, segment)
     if segment is not None:
+        recording = _shared_recording(source, segment.channel)
         _bounds(recording, segment)
-    return Audio(recording.rate, partial(_blocks, source, segment), segment is not None)
+        return Audio(
+            recording.rate, lambda: _blocks(_shared_recording(source, segment.channel), segment), True
+        )
+    recording = _recording(source)
+    if recording.piped:  # it cannot be opened again; a file is, so that waiting audio holds no descriptor
+        return Audio(recording.rate, partial(_blocks, recording))
+    return Audio(recording.rate, lambda: _blocks(_recording(source)))
+
+
+def piped_audio(stream: BufferedReader, name: str) -> Audio:
+    """The rest of a pipe that is already open."""
+    recording = Recording(spool(stream, name), name, piped=True)
+    return Audio(recording.rate, partial(_blocks, recording))
 
 
 def read_audio(path: PathLike) -> tuple[Floats, int]:
@@ -95,18 +107,21 @@ def read_riff(stream: BufferedReader) -> bytes:
     return header + read_at_most(stream, int.from_bytes(header[4:], "little"))
 
 
-def _recording(source: Source, segment: Segment | None) -> Recording:
-    channel = segment.channel if segment else None
+def _recording(source: Source, channel: int | None = None) -> Recording:
+    file, piped = _open(source)
+    return Recording(file, describe(source.name), piped, channel)
+
+
+def _shared_recording(source: Source, channel: int | None) -> Recording:
     try:
         status = Path(source.name).stat()
-        version = (status.st_ino, status.st_size, status.st_mtime_ns) if Path(source.name).is_file() else None
+        version = (status.st_ino, status.st_size, status.st_mtime_ns)
     except (OSError, ValueError):
         version = None
     key = (source, channel, version, os.getpid())  # a forked process must not share a file position
     if getattr(_latest, "key", None) != key:
         _latest.key = _latest.recording = None
-        file, piped = _open(source)
-        _latest.recording = Recording(file, describe(source.name), piped, channel)
+        _latest.recording = _recording(source, channel)
         _latest.key = key
     recording: Recording = _latest.recording
     return recording
@@ -120,7 +135,7 @@ def _open(source: Source) -> tuple[IO[bytes], bool]:
         with open_input(source.name) as stream:
             stream.seek(source.offset)
             return BytesIO(read_riff(stream)), False
-    if os.path.isfile(source.name):  # noqa: PTH113 (Path's raises on a long command)
+    if is_file(source.name):
         return open_input(source.name), False
     with ExitStack() as on_failure:
         with open_source(source.name, source.folder) as stream:
@@ -142,8 +157,7 @@ def _bounds(recording: Recording, segment: Segment) -> tuple[int, int | None]:
     return start, stop
 
 
-def _blocks(source: Source, segment: Segment | None) -> Iterator[Floats]:
-    recording = _recording(source, segment)
+def _blocks(recording: Recording, segment: Segment | None = None) -> Iterator[Floats]:
     position, stop = _bounds(recording, segment) if segment else (0, None)
     while stop is None or position < stop:
         index, skipped = divmod(position, BLOCK)

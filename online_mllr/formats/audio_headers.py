@@ -7,7 +7,9 @@ from typing import IO, NoReturn
 
 from online_mllr.errors import InputError
 
-_SIGNATURE = re.compile(rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|\.snd|caff", re.S)
+_SIGNATURE = re.compile(
+    rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|\.snd|caff", re.S
+)
 _LONGEST_OGG_PAGE = 65307
 _MOST_CHUNKS = 1000
 
@@ -18,7 +20,7 @@ def has_signature(head: bytes) -> bool:
 
 
 def check_container(file: IO[bytes], name: str, piped: bool) -> tuple[int, bytes] | None:
-    """Raises if `file` is cut short. Gives the offset and bytes to write over a wrong length, if it has one."""
+    """Raises if `file` is cut short. Gives the offset and bytes that mend a wrong length, if it has one."""
     size = file.seek(0, os.SEEK_END)
     head = _read(file, 0, 1024)
     if not size:
@@ -35,7 +37,9 @@ def check_container(file: IO[bytes], name: str, piped: bool) -> tuple[int, bytes
 
 
 def cut_short(name: str, detail: str) -> NoReturn:
-    raise InputError(f"{name}: the audio is cut short ({detail}). Copy it again, or convert it to keep what is left.")
+    raise InputError(
+        f"{name}: the audio is cut short ({detail}). Copy it again, or convert it to keep what is left."
+    )
 
 
 def _read(file: IO[bytes], offset: int, size: int) -> bytes:
@@ -63,7 +67,9 @@ def _check_wav(file: IO[bytes], name: str, size: int, piped: bool) -> tuple[int,
     elif not (piped or 0x7FFF0000 <= declared <= 0x8000FFFF or declared >= 0xFFFF0000):
         cut_short(name, f"its header promises {declared} bytes, and {present} are there")
     if present >= 1 << 32:
-        raise InputError(f"{name}: a WAV file holds at most 4 GiB. Use FLAC, or raw samples on standard input.")
+        raise InputError(
+            f"{name}: a WAV file holds at most 4 GiB. Use FLAC, or raw samples on standard input."
+        )
     return start - 4, struct.pack("<I", present)
 
 
@@ -98,7 +104,9 @@ def _check_ogg(tail: bytes, name: str) -> None:
 
 def _check_mp3(file: IO[bytes], head: bytes, name: str, size: int) -> None:
     """Only the optional Xing frame tells an MP3's length."""
-    tags = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10])) if head.startswith(b"ID3") else 0
+    tags = (
+        10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10])) if head.startswith(b"ID3") else 0
+    )
     match = re.search(rb"(?:Xing|Info)\0\0\0[\3\7\13\17]....(....)", _read(file, tags, 64), re.S)
     if match and (declared := int.from_bytes(match[1], "big")) > size:
         cut_short(name, f"its header promises {declared} bytes, and {size} are there")

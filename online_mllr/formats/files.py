@@ -29,6 +29,10 @@ def open_input(path: PathLike) -> BufferedReader:
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
 
 
+# Unlike Path's methods, these accept any text, such as a command that is too long for a file name.
+exists, is_file, is_folder = os.path.exists, os.path.isfile, os.path.isdir
+
+
 def locate(name: str, folder: Path) -> Path:
     """The absolute path of a file named in a list: tried in the working directory, then in `folder`."""
     spellings = dict.fromkeys(
@@ -40,7 +44,7 @@ def locate(name: str, folder: Path) -> Path:
         ]
     )
     candidates = (base / spelling for spelling in spellings for base in (Path(), folder))
-    return next(filter(os.path.exists, candidates), Path(name)).absolute()
+    return next(filter(exists, candidates), Path(name)).absolute()
 
 
 def read_at_most(stream: BufferedIOBase, limit: int) -> bytes:

@@ -1,10 +1,10 @@
-"""Kaldi's extended file names: a path, `-` for a standard stream, `command |` to read, `| command` to write."""
+"""Kaldi's file names: a path, `-` for a standard stream, `command |` to read, `| command` to write."""
 
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import lru_cache, partial
 from io import BufferedReader
 from pathlib import Path
 from typing import IO, Any, cast
@@ -17,6 +17,7 @@ Write = Callable[[bytes], None]
 
 _GRACE_SECONDS = 1.0
 _CUT_OFF = (-13, 141)  # SIGPIPE, directly and as a shell reports it: we stopped reading first
+_with_peek: Any = lru_cache(1)(BufferedReader)  # for the stand-ins that test runners make standard input
 
 
 def is_path(name: str) -> bool:
@@ -44,14 +45,7 @@ def open_source(name: str, folder: Path | None = None) -> Iterator[BufferedReade
         raise InputError("standard input is closed. Pipe the data in, or name a file.")
     else:
         buffer: Any = sys.stdin.buffer
-        if hasattr(buffer, "peek"):
-            yield buffer
-        else:  # a stand-in, as notebooks and test runners have; it must stay open
-            stream = BufferedReader(buffer)
-            try:
-                yield stream
-            finally:
-                stream.detach()
+        yield buffer if hasattr(buffer, "peek") else _with_peek(buffer)
 
 
 @contextmanager
@@ -84,7 +78,9 @@ def _write(stream: IO[bytes], name: str, content: bytes) -> None:
 @contextmanager
 def _running(command: str, failure: type[OnlineMllrError], **how: Any) -> Iterator["subprocess.Popen[bytes]"]:
     if not get_policy().commands:
-        raise failure(f"the command `{command}` was not run, as --no-commands forbids it. Name a file instead.")
+        raise failure(
+            f"the command `{command}` was not run, as --no-commands forbids it. Name a file instead."
+        )
     try:
         process = subprocess.Popen(command, shell=True, **how)
     except (OSError, ValueError) as error:

@@ -24,7 +24,9 @@ _EXACTLY_SEEKABLE = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 def check_rate(rate: int, name: str) -> None:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-        raise InputError(f"{name}: the sample rate is {rate} Hz. It must be from {LOWEST_RATE} to {HIGHEST_RATE}.")
+        raise InputError(
+            f"{name}: the sample rate is {rate} Hz. It must be from {LOWEST_RATE} to {HIGHEST_RATE}."
+        )
 
 
 def spool(stream: IO[bytes], name: str) -> IO[bytes]:
@@ -44,8 +46,8 @@ class Recording:
     A lossy decoder gives other samples after a seek, so it only runs forward, and the latest blocks are kept.
     """
 
-    def __init__(self, file: IO[bytes], name: str, piped: bool, channel: int | None) -> None:
-        self.name, self._channel = name, channel
+    def __init__(self, file: IO[bytes], name: str, piped: bool, channel: int | None = None) -> None:
+        self.name, self.piped, self._channel = name, piped, channel
         weakref.finalize(self, file.close)
         patch = check_container(file, name, piped)
         if isinstance(file, BytesIO) or (patch and not piped):

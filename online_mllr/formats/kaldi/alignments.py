@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.formats.kaldi.stream import Reader, Writer
 
 MAX_FRAMES = 1 << 26
@@ -20,13 +21,10 @@ _FRAME = re.compile(r"\[([^\[\]]*)\]")
 _OTHER_KIND = "Check whether the archive holds alignments, posteriors or features."
 
 
-@dataclass(frozen=True)
-class Posteriors:
-    """Weighted ids for each of `num_frames` frames, as flat arrays in the order of their frames."""
+@dataclass(frozen=True, eq=False)
+class StoredPosteriors(Posteriors):
+    """With the utterance's length, which the entries do not tell if its last frames have none."""
 
-    frames: Ints
-    ids: Ints
-    weights: Floats
     num_frames: int
 
 
@@ -55,17 +53,17 @@ def encode_alignment(ids: Ints, binary: bool = True) -> bytes:
     return bytes(writer)
 
 
-def read_posteriors(reader: Reader) -> Posteriors:
+def read_posteriors(reader: Reader) -> StoredPosteriors:
     counts, ids, weights = _binary_pairs(reader) if reader.binary else _text_pairs(reader)
     with reader.consumed():
         if not (np.abs(weights) <= np.finfo(np.float32).max).all():
             reader.fail("a posterior's weight is NaN or infinite")
     frames = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    return Posteriors(frames, ids.astype(np.int32), weights.astype(np.float32), len(counts))
+    return StoredPosteriors(frames, ids.astype(np.int32), weights.astype(np.float32), len(counts))
 
 
-def encode_posteriors(posteriors: Posteriors, binary: bool = True) -> bytes:
-    frames: list[list[tuple[int, np.float32]]] = [[] for _ in range(posteriors.num_frames)]
+def encode_posteriors(posteriors: Posteriors, num_frames: int, binary: bool = True) -> bytes:
+    frames: list[list[tuple[int, np.float32]]] = [[] for _ in range(num_frames)]
     for frame, label, weight in zip(posteriors.frames, posteriors.ids, posteriors.weights, strict=True):
         frames[frame].append((int(label), np.float32(weight)))
     if not binary:

@@ -70,7 +70,9 @@ def _parse_segment(line: Line) -> tuple[str, Segment]:
     except ValueError:
         line.fail("expected UTTERANCE RECORDING START END [CHANNEL], in seconds with a decimal point.")
     if not (0 <= start < (math.inf if end == -1 else end) and max(start, end) < _LONGEST_SECONDS):
-        line.fail(f"a segment cannot run from {first} to {last}. Give its start and its end (or -1) in seconds.")
+        line.fail(
+            f"a segment cannot run from {first} to {last}. Give its start and its end (or -1) in seconds."
+        )
     if channel is not None and channel < 0:
         line.fail("channels count from 0.")
     return name, Segment(start, None if end == -1 else end, channel)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.files import locate, read_at_most
+from online_mllr.formats.files import is_file, locate, read_at_most
 from online_mllr.formats.pipes import describe, is_path, open_source
 from online_mllr.formats.text import MAX_TEXT_BYTES, Line, by_key, decode, split_lines
 
@@ -43,7 +43,8 @@ class Location:
             if self.offset is not None:
                 if not stream.seekable() or self.offset >= stream.seek(0, os.SEEK_END):
                     raise InputError(
-                        f"{self.source} has no byte {self.offset}. It is cut short, or the scp is of another archive."
+                        f"{self.source} has no byte {self.offset}. "
+                        "It is cut short, or the scp is of another archive."
                     )
                 stream.seek(self.offset)
             yield stream
@@ -70,17 +71,23 @@ def read_list(name: str) -> list[Line]:
     with open_source(name) as stream:
         content = read_at_most(stream, MAX_TEXT_BYTES + 1)
         if re.match(rb"\S+ \0B", content):
-            raise InputError(f"{describe(name)}: this is an archive, not a list. Read it with ark:, not scp:.")
+            raise InputError(
+                f"{describe(name)}: this is an archive, not a list. Read it with ark:, not scp:."
+            )
         return list(split_lines(decode(content, describe(name)), describe(name)))
 
 
+def list_folder(name: str) -> Path:
+    """Where the list `name` looks for files that are not in the working directory."""
+    return Path(name).parent if is_path(name) else Path()
+
+
 def read_scp(name: str) -> dict[str, Location]:
-    return locations(by_key(read_list(name)), name)
+    return locations(by_key(read_list(name)), list_folder(name))
 
 
-def locations(lines: dict[str, Line], name: str) -> dict[str, Location]:
-    """The Location that each line of the list `name` spells out."""
-    folder = Path(name).parent if is_path(name) else Path()
+def locations(lines: dict[str, Line], folder: Path) -> dict[str, Location]:
+    """The Location that each line spells out."""
     find = cache(lambda path: str(locate(path, folder)) if path else "")
 
     def parse(line: Line) -> Location:
@@ -100,7 +107,7 @@ def _command_folder(command: str, folder: Path) -> Path:
     """The working directory, unless the files that the command names are only in the list's folder."""
     words = ["".join(parts) for parts in re.findall(r""""([^"]*)"|'([^']*)'|([^\s|<>;]+)""", command)]
     relative = [Path(word) for word in words if not Path(word).is_absolute()]
-    bases = (base for base in (Path(), folder) if any(map(os.path.isfile, map(base.joinpath, relative))))
+    bases = (base for base in (Path(), folder) if any(map(is_file, map(base.joinpath, relative))))
     return next(bases, Path()).absolute()
 
 

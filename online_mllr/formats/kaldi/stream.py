@@ -170,7 +170,9 @@ class Reader:
         try:
             value = float(text)
         except ValueError:
-            self.fail(f"{word[:40]!r} is not a number", "Part numbers with blanks; mark decimals with a point.")
+            self.fail(
+                f"{word[:40]!r} is not a number", "Part numbers with blanks; mark decimals with a point."
+            )
         if dtype is np.int32 and not (value.is_integer() and abs(value) < 1 << 31):
             self.fail(f"{word[:40]!r} is not a 32-bit whole number")
         return value

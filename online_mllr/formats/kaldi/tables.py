@@ -4,7 +4,7 @@ import gzip
 import logging
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -109,7 +109,7 @@ def failing(message: str) -> Callable[[], NoReturn]:
     return partial(_fail, message)
 
 
-def skip_bad(entries: Iterator[Entry[Value]]) -> Iterator[Entry[Value]]:
+def skip_bad(entries: Iterable[Entry[Value]]) -> Iterator[Entry[Value]]:
     """What the option `p` does."""
     try:
         for entry in entries:

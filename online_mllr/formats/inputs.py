@@ -1,0 +1,233 @@
+"""Whatever a user names as input, as one sequence of utterances that each load and fail on their own."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from online_mllr._arrays import Floats
+from online_mllr.errors import InputError
+from online_mllr.formats import audio
+from online_mllr.formats.audio import Audio, Source, open_audio
+from online_mllr.formats.audio_headers import has_signature
+from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
+from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
+from online_mllr.formats.kaldi.matrices import read_matrix
+from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
+from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
+from online_mllr.formats.kaldi.tables import Entry, Specifier, failing, load_location, read_table, skip_bad
+from online_mllr.formats.pipes import describe, is_path
+from online_mllr.formats.text import Line, by_key, composed
+
+ONLY_SPEAKER = "speaker"
+MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in single precision
+_LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst")
+_ARCHIVE_SUFFIXES = (".ark", ".ark.gz", ".txt")
+
+_log = logging.getLogger(__name__)
+
+_Loaded = Floats | Audio | Source
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """Picklable. It is small, unless it came from an archive, whose entries carry their values."""
+
+    key: str
+    speaker: str
+    fetch: Callable[[], _Loaded]
+
+    def load(self) -> Floats | Audio:
+        """Finite float32 features (T, width), or audio. Raises InputError for this utterance alone."""
+        value = self.fetch()
+        if isinstance(value, Source):
+            return open_audio(value)
+        if isinstance(value, Audio):
+            return value
+        if not (sound := np.abs(value) <= MAX_FEATURE).all():
+            frame, column = np.argwhere(~sound)[0]
+            raise InputError(
+                f"{self.key}: frame {frame}, column {column} of the features is {value[frame, column]}. "
+                "Compute them again."
+            )
+        return np.array(value, np.float32)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One of the inputs. An archive's entries are not known until it is read."""
+
+    entries: list[Entry[_Loaded]] | Callable[[], Iterator[Entry[_Loaded]]]
+    name: str
+    speakers: Mapping[str, str] | None = None
+    text: Path | None = None
+    error: str | None = None
+    """Why it could not be opened."""
+
+
+class Inputs:
+    """The utterances in turn. Iterating never raises: an archive that breaks ends in one bad utterance."""
+
+    def __init__(self, parts: Sequence[_Part], speakers: Mapping[str, str] | None) -> None:
+        self._parts, self._speakers = parts, speakers
+        listed = all(isinstance(part.entries, list) for part in parts)
+        sizes = Counter(utterance.speaker for utterance in self) if listed else None
+        texts = [part.text for part in parts if part.text]
+        self.speaker_sizes: dict[str, int] | None = None if sizes is None else dict(sizes)
+        """How many utterances each speaker has, good or bad; None if an archive hides that."""
+        self.total: int | None = None if sizes is None else sizes.total()
+        self.text: Path | None = texts[0] if len(texts) == 1 else None
+        """The transcripts, if just one data directory has them."""
+
+    def __iter__(self) -> Iterator[Utterance]:
+        owners: dict[str, str] = {}
+        for part in self._parts:
+            speakers = part.speakers if self._speakers is None else self._speakers
+            try:
+                if part.error:
+                    raise InputError(part.error)
+                for entry in part.entries() if callable(part.entries) else part.entries:
+                    key, load = entry.key, entry.load
+                    if key in owners:
+                        load = failing(f"{part.name}: the key {key} is already in {owners[key]}. Rename one.")
+                    elif speakers is not None and key not in speakers:
+                        load = failing(f"{part.name}: {key} has no speaker. Add it to utt2spk.")
+                    owners.setdefault(key, part.name)
+                    yield Utterance(key, ONLY_SPEAKER if speakers is None else speakers.get(key, key), load)
+            except InputError as error:
+                yield Utterance(part.name, ONLY_SPEAKER, failing(str(error)))
+
+
+def open_inputs(
+    inputs: Sequence[str],
+    utt2spk: str | os.PathLike[str] | None = None,
+    raw_rate: int | None = None,
+    prefer_audio: bool = False,
+) -> Inputs:
+    """Data directories, rspecifiers, archives, lists, audio files, and `-` for audio on standard input.
+
+    `prefer_audio` takes a directory's wav.scp before its feats.scp. Raises if no input can be opened;
+    otherwise each one that cannot becomes a bad utterance.
+    """
+    speakers = None if utt2spk is None else read_utt2spk(os.fspath(utt2spk))
+    parts = []
+    for name in map(os.fspath, inputs):
+        try:
+            parts.append(_open_part(name, raw_rate, prefer_audio))
+        except InputError as error:
+            parts.append(_Part([], name, error=str(error)))
+    if parts and all(part.error for part in parts):
+        raise InputError(parts[0].error)
+    return Inputs(parts, speakers)
+
+
+def _open_part(name: str, raw_rate: int | None, prefer_audio: bool) -> _Part:
+    if name == "-":
+        return _Part([Entry("stdin", partial(_load_stdin, raw_rate, os.getpid()))], describe(name))
+    if is_folder(name):
+        return _open_directory(Path(name), raw_rate, prefer_audio)
+    specifier = Specifier.parse(name)
+    if is_path(specifier.name) and not _is_stream(specifier.name):
+        open_input(specifier.name).close()
+    bare = not Specifier.is_one(name)
+    if "scp" in specifier.options or (bare and name.lower().endswith(_LIST_SUFFIXES)):
+        entries = _listed(specifier.name, raw_rate)
+        return _Part(partial(skip_bad, entries) if "p" in specifier.options else entries, name)
+    if not bare or name.lower().endswith(_ARCHIVE_SUFFIXES):
+        return _Part(partial(read_table, name, _read_features_or_wav), name)
+    return _Part([_file_entry(name, raw_rate)], name)
+
+
+def _file_entry(name: str, raw_rate: int | None) -> Entry[_Loaded]:
+    path = str(Path(name).absolute()) if is_path(name) else name
+    return Entry(_stem(name), partial(_load_file, path, raw_rate))
+
+
+def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -> _Part:
+    features, recordings, segments, text = (
+        path if (path := directory / name).exists() else None
+        for name in ("feats.scp", "wav.scp", "segments", "text")
+    )
+    entries: list[Entry[_Loaded]]
+    if recordings and (prefer_audio or not features):
+        entries = [*read_recordings(str(recordings), segments)]
+    elif features:
+        entries = _listed(str(features), raw_rate)
+    else:
+        files = (path for path in directory.glob("[!.]*") if path.suffix.lower() in audio.SUFFIXES)
+        entries = [_file_entry(str(path), raw_rate) for path in sorted(files)]
+    if not entries:
+        raise InputError(
+            f"{directory}: there are no utterances. It needs a feats.scp, a wav.scp or audio files."
+        )
+    speakers = read_speakers(directory)
+    if absent := sorted((speakers or {}).keys() - {entry.key for entry in entries}):
+        _log.warning(
+            "%s: %d utterances have a speaker but no data, such as %s.", directory, len(absent), absent[0]
+        )
+    # Adaptation depends on the order, which Kaldi fixes by demanding sorted files.
+    return _Part(sorted(entries, key=lambda entry: entry.key), str(directory), speakers, text)
+
+
+def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
+    """Kaldi's scp, or a plain list of files, as HTK has."""
+    lines = read_list(name)
+    if not lines:
+        raise InputError(f"{describe(name)}: the list is empty. Check the step that made it.")
+    folder = list_folder(name)
+    if all(len(line.fields) == 1 for line in lines) or is_file(locate(lines[0].text, folder)):
+        lines = [Line(f"{_stem(line.text)} {line.text}", line.source, line.number) for line in lines]
+    listed = locations(by_key(lines), folder).items()
+    return [Entry(key, partial(_load_listed, where, raw_rate)) for key, where in listed]
+
+
+def _stem(path: str) -> str:
+    """A key from a file's name. Keys are printed as a first field, so they hold no blanks."""
+    stem = Path(path.strip('"').replace("\\", "/")).stem.encode(errors="replace").decode()
+    return composed("_".join(stem.split())) or "_"
+
+
+def _is_stream(path: str) -> bool:
+    """Whether `path` is a named pipe or a device, which must be opened only once."""
+    return exists(path) and not is_file(path) and not is_folder(path)
+
+
+def _load_stdin(raw_rate: int | None, owner: int) -> Audio:
+    if os.getpid() != owner:
+        raise InputError("standard input cannot be read by another process. Name a file, or run locally.")
+    return open_audio("-", raw_rate=raw_rate)
+
+
+def _load_listed(location: Location, raw_rate: int | None) -> _Loaded:
+    if location.offset is None and location.ranges is None and is_file(location.source):
+        return _load_file(location.source, raw_rate, location)
+    return load_location(location, _read_features_or_recording)
+
+
+def _load_file(path: str, raw_rate: int | None, location: Location | None = None) -> _Loaded:
+    """A file of one utterance, of whichever kind."""
+    if is_file(path) and not path.lower().endswith(audio.SUFFIXES):
+        with open_input(path) as stream:
+            head = stream.read(16)
+        if not has_signature(head) and (location or head.startswith(BINARY_MARK)):
+            return load_location(location or Location(path, path), read_matrix)
+    return open_audio(path, raw_rate=raw_rate)
+
+
+def _read_features_or_wav(reader: Reader) -> Floats | Source:
+    """Archives hold WAV files too, as wav-copy and extract-segments write them."""
+    if reader.peek() == b"R":
+        return Source(reader.name, content=audio.read_riff(reader.stream))
+    return read_matrix(reader)
+
+
+def _read_features_or_recording(reader: Reader) -> _Loaded:
+    """What a command in a list gives, or an offset points at."""
+    if has_signature(reader.stream.peek(1)) and not reader.stream.seekable():
+        return audio.piped_audio(reader.stream, reader.name)
+    return _read_features_or_wav(reader)
