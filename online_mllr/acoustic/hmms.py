@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Bools
+from online_mllr.acoustic.context import ContextTree
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 
@@ -33,6 +34,7 @@ class AcousticModel:
     phones: Phones
     # A speaker-adaptively trained model has a twin for features without a transform: Kaldi's final.alimdl.
     speaker_independent: Mixtures | None = None
+    context: ContextTree | None = None  # monophones need none
 
     @cached_property
     def silent_pdfs(self) -> Bools:
