@@ -48,7 +48,7 @@ class Deltas:
         self._windows = Windows(width, 1, width // 2, lambda frames: frames, "edge")
 
     def accept(self, chunk: Floats, last: bool = False) -> Floats:
-        frames = np.require(self._windows.accept(chunk, last), np.float32, "CW")
+        frames = np.require(self._windows.accept(chunk, last), np.float32, ["C", "W"])
         (orders, width), dim = self._taps.shape, chunk.shape[1]
         count = max(len(frames) - width + 1, 0)
         out = np.zeros((orders, count * dim), np.float32)
