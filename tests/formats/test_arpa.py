@@ -1,0 +1,56 @@
+import gzip
+import math
+
+import pytest
+
+from online_mllr.errors import InputError
+from online_mllr.formats.arpa import read_arpa
+
+ARPA = """Prose about the \\data\\ mark.
+
+\\data\\
+ngram 1=3
+ngram 2=1
+
+\\1-grams:
+-99\t<s>\t-0.5
+-1 </s>
+-2e-1 1 -1
+
+\\2-grams:
+-0.25 <s> 1
+
+\\end\\
+"""
+
+
+@pytest.mark.parametrize("encode", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
+def test_logarithms_become_costs(tmp_path, encode):
+    (tmp_path / "lm").write_bytes(encode(ARPA))
+    ten = math.log(10)
+    assert read_arpa(tmp_path / "lm") == {
+        ("<s>",): (math.inf, 0.5 * ten),
+        ("</s>",): (ten, 0),
+        ("1",): (0.2 * ten, ten),
+        ("<s>", "1"): (0.25 * ten, 0),
+    }
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\\data\\\n", "", "no .data. line"),
+        ("\\end\\", "", "cut short"),
+        ("-1 </s>\n", "", "promises 3 1-grams, but there are 2"),
+        ("ngram 2=1", "", "line 12: .* no line `ngram 2"),
+        ("ngram 2=1", "ngram two", "line 5: expected `ngram"),
+        *[
+            ("-1 </s>", bad, "line 9: expected a log")
+            for bad in ("nan a", "0.5 a", "-1", "-1 a b", "-1 a 0 0")
+        ],
+    ],
+)
+def test_damage_is_named(tmp_path, old, new, message):
+    (tmp_path / "lm").write_text(ARPA.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_arpa(tmp_path / "lm")
