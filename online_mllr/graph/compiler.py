@@ -1,7 +1,7 @@
 """Graphs for one acoustic model and one lexicon: words become phones, and phones become HMMs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.graph.draft import Draft
@@ -9,6 +9,13 @@ from online_mllr.graph.expansion import Expander, add_self_loops, self_loop_ids,
 from online_mllr.graph.lexicon import Lexicon
 from online_mllr.graph.spelling import Speller, Spelling, distinguish, spell
 from online_mllr.search.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class DecodingGraph:
+    graph: Graph
+    words: dict[int, str]
+    pronunciations: list[tuple[int, tuple[int, ...]]]  # (word, phones), with word 0 for what writes nothing
 
 
 class GraphCompiler:
@@ -47,8 +54,8 @@ class GraphCompiler:
 
     def decoding_graph(
         self, grammar: Draft, vocabulary: Sequence[str], optimise: Callable[[Graph], Graph]
-    ) -> tuple[Graph, dict[int, str]]:
-        """The graph and its word table. A label of `grammar` is a place in `vocabulary`, from 1.
+    ) -> DecodingGraph:
+        """A label of `grammar` is a place in `vocabulary`, from 1.
 
         `optimise` determinises and minimises a graph, with its marks as labels like any other.
         """
@@ -62,9 +69,11 @@ class GraphCompiler:
         spellings: dict[int, list[Spelling]] = {}
         for (label, _, cost, output), labels in zip(ways, marked, strict=True):
             spellings.setdefault(label, []).append(Spelling(labels, ids[output], cost))
-        phones = optimise(spell(grammar, spellings, pause).graph())
-        hmms = optimise(self._expander.expand(Draft.of(phones)).graph())
-        return self._finish(hmms), {word: output or "<eps>" for output, word in ids.items()}
+        spelled = optimise(spell(grammar, spellings, pause).graph())
+        hmms = optimise(self._expander.expand(Draft.of(spelled)).graph())
+        spoken = {(0, self._pause), *((ids[output], phones) for _, phones, _, output in ways)} - {(0, ())}
+        words = {word: output or "<eps>" for output, word in ids.items()}
+        return DecodingGraph(self._finish(hmms), words, sorted(spoken))
 
     def refreshed(self, graph: Graph, maker: "GraphCompiler") -> Graph:
         """A graph of `maker`'s, with this compiler's transition probabilities. The two must share a tree."""

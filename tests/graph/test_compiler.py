@@ -82,12 +82,13 @@ def test_a_decoding_graph_scores_each_sentence_as_its_transcript_does(tree, opti
     model, likelihoods = small_model(tree, optional_silence), random_likelihoods(3)
     lexicon = lexicon_of(A="a", EH="a", AB="a b|a sp b", HUSH="sil")
     compiler, pdfs = GraphCompiler(model, lexicon), model.transitions.pdfs
-    graph, words = compiler.decoding_graph(*phrase_grammar([word] for word in lexicon.entries), optimised)
-    found = sentence_likelihoods(graph, pdfs, likelihoods)
+    built = compiler.decoding_graph(*phrase_grammar([word] for word in lexicon.entries), optimised)
+    found = sentence_likelihoods(built.graph, pdfs, likelihoods)
     for length in range(4):
         for ids in itertools.product(range(1, 5), repeat=length):
             expected = (
-                total(compiler.transcript_graph([words[i] for i in ids]), model, likelihoods) / 4**length
+                total(compiler.transcript_graph([built.words[i] for i in ids]), model, likelihoods)
+                / 4**length
             )
             assert found.get(ids, 0) == pytest.approx(expected, 1e-2, 0)
 
@@ -95,9 +96,10 @@ def test_a_decoding_graph_scores_each_sentence_as_its_transcript_does(tree, opti
 def test_output_symbols_replace_words():
     lexicon = Lexicon({"X": (Pronunciation(("a",), 1.0, "ex"),), "UM": (Pronunciation(("b",), 1.0, ""),)})
     model = small_model(MONOPHONES)
-    graph, words = GraphCompiler(model, lexicon).decoding_graph(*phrase_grammar([["UM", "X"]]), optimised)
-    assert words == {0: "<eps>", 1: "ex"}
-    assert set(sentence_likelihoods(graph, model.transitions.pdfs, random_likelihoods(3))) == {(), (1,)}
+    built = GraphCompiler(model, lexicon).decoding_graph(*phrase_grammar([["UM", "X"]]), optimised)
+    assert built.words == {0: "<eps>", 1: "ex"}
+    assert built.pronunciations == [(0, (1,)), (0, (3,)), (1, (2,))]
+    assert set(sentence_likelihoods(built.graph, model.transitions.pdfs, random_likelihoods(3))) == {(), (1,)}
 
 
 def test_a_refreshed_graph_equals_one_compiled_anew():
