@@ -147,6 +147,8 @@ def _open(source: Source) -> tuple[IO[bytes], bool]:
 def _bounds(recording: Recording, segment: Segment) -> tuple[int, int | None]:
     start = round(segment.start * recording.rate)
     stop = None if segment.end is None else round(segment.end * recording.rate)
+    if recording.length is None:  # decoding as far as the segment's end shows whether it is there
+        recording.block((stop or start) // BLOCK)
     length = recording.length
     if length is not None and (start >= length or (stop or 0) > length + MAX_OVERSHOOT * recording.rate):
         end = "the end" if segment.end is None else f"{segment.end:g} s"
@@ -166,8 +168,6 @@ def _blocks(recording: Recording, segment: Segment | None = None) -> Iterator[Fl
             break
         position += len(samples)
         yield samples.copy()
-    if segment:
-        _bounds(recording, segment)  # the length may have been unknown at first
 
 
 def _raw_blocks(name: str) -> Iterator[Floats]:

@@ -19,7 +19,8 @@ Options = TypeVar("Options", bound="DataclassInstance")
 # A value without quotes may hold blanks, as in Kaldi: it runs to a comment or the next option.
 _OPTION = re.compile(
     r"""--(?P<name>\w[\w.-]*)
-        (?:\s*=(?: \s*"(?P<double>[^"]*)" | \s*'(?P<single>[^']*)' | (?P<plain>(?:(?!\s--\w)[^#])*) ))?
+        (?:\s*=(?: \s*"(?P<double>[^"]*)" | \s*'(?P<single>[^']*)'
+                | (?P<plain>(?!\s*["'])(?:(?!\s--\w)[^#])*) ))?
         \s*(?=--|\#|$)""",
     re.VERBOSE,
 )

@@ -40,6 +40,7 @@ def locate(name: str, folder: Path) -> Path:
             name,
             unicodedata.normalize("NFC", name),
             unicodedata.normalize("NFD", name),
+            os.fsdecode(name.encode(errors="surrogatepass")),  # where the locale is not UTF-8
             os.path.expanduser(name.strip("\"'").replace("\\", "/")),  # noqa: PTH111 (Path's raises)
         ]
     )

@@ -20,14 +20,22 @@ from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_
 from online_mllr.formats.kaldi.matrices import read_matrix
 from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
 from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
-from online_mllr.formats.kaldi.tables import Entry, Specifier, failing, load_location, read_table, skip_bad
+from online_mllr.formats.kaldi.tables import (
+    Entry,
+    Specifier,
+    failing,
+    is_archive,
+    load_location,
+    read_table,
+    skip_bad,
+)
 from online_mllr.formats.pipes import describe, is_path
 from online_mllr.formats.text import Line, by_key, composed
 
 ONLY_SPEAKER = "speaker"
 MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in single precision
-_LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst")
-_ARCHIVE_SUFFIXES = (".ark", ".ark.gz", ".txt")
+_LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")
+_ARCHIVE_SUFFIXES = (".ark", ".ark.gz")
 
 _log = logging.getLogger(__name__)
 
@@ -132,9 +140,8 @@ def _open_part(name: str, raw_rate: int | None, prefer_audio: bool) -> _Part:
     if is_folder(name):
         return _open_directory(Path(name), raw_rate, prefer_audio)
     specifier = Specifier.parse(name)
-    if is_path(specifier.name) and not _is_stream(specifier.name):
-        open_input(specifier.name).close()
-    bare = not Specifier.is_one(name)
+    head = _head(specifier.name) if is_path(specifier.name) else b""
+    bare = not Specifier.is_one(name) and not is_archive(head)
     if "scp" in specifier.options or (bare and name.lower().endswith(_LIST_SUFFIXES)):
         entries = _listed(specifier.name, raw_rate)
         return _Part(partial(skip_bad, entries) if "p" in specifier.options else entries, name)
@@ -180,7 +187,8 @@ def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
     if not lines:
         raise InputError(f"{describe(name)}: the list is empty. Check the step that made it.")
     folder = list_folder(name)
-    if all(len(line.fields) == 1 for line in lines) or is_file(locate(lines[0].text, folder)):
+    whole_lines_are_paths = any(is_file(locate(line.text, folder)) for line in lines[:10])
+    if whole_lines_are_paths or all(len(line.fields) == 1 for line in lines):
         lines = [Line(f"{_stem(line.text)} {line.text}", line.source, line.number) for line in lines]
     listed = locations(by_key(lines), folder).items()
     return [Entry(key, partial(_load_listed, where, raw_rate)) for key, where in listed]
@@ -192,9 +200,12 @@ def _stem(path: str) -> str:
     return composed("_".join(stem.split())) or "_"
 
 
-def _is_stream(path: str) -> bool:
-    """Whether `path` is a named pipe or a device, which must be opened only once."""
-    return exists(path) and not is_file(path) and not is_folder(path)
+def _head(path: str) -> bytes:
+    """A file's first bytes; none of a named pipe or a device, which can be read only once."""
+    if exists(path) and not is_file(path) and not is_folder(path):
+        return b""
+    with open_input(path) as stream:
+        return stream.read(256)
 
 
 def _load_stdin(raw_rate: int | None, owner: int) -> Audio:
@@ -212,8 +223,7 @@ def _load_listed(location: Location, raw_rate: int | None) -> _Loaded:
 def _load_file(path: str, raw_rate: int | None, location: Location | None = None) -> _Loaded:
     """A file of one utterance, of whichever kind."""
     if is_file(path) and not path.lower().endswith(audio.SUFFIXES):
-        with open_input(path) as stream:
-            head = stream.read(16)
+        head = _head(path)
         if not has_signature(head) and (location or head.startswith(BINARY_MARK)):
             return load_location(location or Location(path, path), read_matrix)
     return open_audio(path, raw_rate=raw_rate)

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import weakref
 from collections import deque
+from contextlib import ExitStack
 from io import BytesIO
 from typing import IO, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.audio_headers import check_container, cut_short
+from online_mllr.formats.audio_headers import check_container, check_log, cut_short
 
 LOWEST_RATE, HIGHEST_RATE = 4000, 384000
 BLOCK = 1 << 16
@@ -29,10 +30,11 @@ def check_rate(rate: int, name: str) -> None:
         )
 
 
-def spool(stream: IO[bytes], name: str) -> IO[bytes]:
-    """The rest of `stream` in a temporary file, which unlike a pipe can be measured and mended."""
+def spool(stream: IO[bytes], name: str, header: bytes = b"") -> IO[bytes]:
+    """`header` and the rest of `stream` in a temporary file, which unlike a pipe can be measured."""
     try:
         file = tempfile.TemporaryFile()  # noqa: SIM115 (the caller's to close)
+        file.write(header)
         shutil.copyfileobj(stream, file)
         file.flush()
     except OSError as error:
@@ -48,18 +50,19 @@ class Recording:
 
     def __init__(self, file: IO[bytes], name: str, piped: bool, channel: int | None = None) -> None:
         self.name, self.piped, self._channel = name, piped, channel
-        weakref.finalize(self, file.close)
-        patch = check_container(file, name, piped)
-        if isinstance(file, BytesIO) or (patch and not piped):
-            file.seek(0)
-            file = spool(file, name)
-            weakref.finalize(self, file.close)
-        if patch:
-            file.seek(patch[0])
-            file.write(patch[1])
-            file.flush()
-        self._file = file
+        with ExitStack() as files:
+            repair = check_container(files.enter_context(file), name, piped)
+            if repair or isinstance(file, BytesIO):
+                header, replaced = repair or (b"", 0)
+                file.seek(replaced)
+                file = files.enter_context(spool(file, name, header))
+            self._descriptor = os.dup(file.fileno())
+        weakref.finalize(self, os.close, self._descriptor)
+        self._next = 0
+        """The block that the decoder stands at; those before it are in `_kept`."""
         self._restart()
+        if not piped:
+            check_log(self._sound.extra_info, name)
         self.rate: int = self._sound.samplerate
         check_rate(self.rate, name)
         if channel is not None and channel >= self._sound.channels:
@@ -104,9 +107,9 @@ class Recording:
             def seekable(self) -> bool:
                 return False  # or soundfile seeks after each read, which disturbs an MP3 decoder
 
-        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
+        os.lseek(self._descriptor, 0, os.SEEK_SET)
         try:  # libsndfile closes the descriptor when it fails, so it gets its own
-            self._sound: Any = Forward(os.dup(self._file.fileno()))
+            self._sound: Any = Forward(os.dup(self._descriptor))
         except RuntimeError as error:
             raise InputError(
                 f"{self.name}: this cannot be read as audio ({_reason(error)}). "

@@ -60,8 +60,6 @@ def decode(content: bytes, source: str) -> str:
         )
     wide = _wide_encoding(content)
     text = _decode_narrow(content, source) if wide is None else _decode_wide(content, wide, source)
-    if "\0" in text:
-        raise InputError(f"{source}: this is binary data, where text is expected. Check the path.")
     # Files joined by cat carry marks in the middle; DOS tools end a file with Ctrl-Z.
     return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "")).removesuffix("\x1a")
 
@@ -123,6 +121,8 @@ def read_symbols(path: PathLike) -> dict[int, str]:
                 f"{path}, line {number}: {label} is the number of both {symbols[label]} and {match[1]}. "
                 "Use the table that the graph was made with."
             )
+    if not symbols:
+        raise InputError(f"{path}: the symbol table is empty. Copy or make it again.")
     return symbols
 
 
@@ -150,7 +150,9 @@ def _wide_encoding(content: bytes) -> str | None:
         text = head.decode(encoding, errors="replace")
         return sum(map(text.count, " \t\r\n")), sum(map(str.isascii, text))
 
-    return max("utf-16-le", "utf-16-be", key=evidence)
+    encoding = max("utf-16-le", "utf-16-be", key=evidence)
+    blanks, plain = evidence(encoding)
+    return encoding if plain > 1 and 2 * blanks >= head.count(b" ") else None  # else the zeros are strays
 
 
 def _decode_wide(content: bytes, encoding: str, source: str) -> str:
@@ -165,16 +167,25 @@ def _decode_wide(content: bytes, encoding: str, source: str) -> str:
     return text
 
 
+def _line_number(content: bytes, position: int) -> int:
+    return len((content[:position] + b".").splitlines())
+
+
 def _decode_narrow(content: bytes, source: str) -> str:
     """UTF-8 comes first even if a code page is named, since one run reads files of both kinds."""
+    if (zero := content.find(b"\0")) >= 0:
+        raise InputError(
+            f"{source}, line {_line_number(content, zero)}: there is binary data (a zero byte) "
+            "where text is expected. Check the path, or remove the byte."
+        )
     named = get_policy().encoding
     for encoding in filter(None, ("utf-8", named)):
         try:
             return content.decode(encoding)
         except UnicodeError as error:
             start = getattr(error, "start", 0)
-    number = len((content[:start] + b".").splitlines())
     raise InputError(
-        f"{source}, line {number}: byte 0x{content[start]:02x} is not {named or 'UTF-8'} text. "
+        f"{source}, line {_line_number(content, start)}: "
+        f"byte 0x{content[start]:02x} is not {named or 'UTF-8'} text. "
         "Save the file as UTF-8, or name its code page, as in --encoding=cp1252."
     )

@@ -13,7 +13,7 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.formats.kaldi.stream import Reader, Writer
 
-MAX_FRAMES = 1 << 26
+MAX_FRAMES = MAX_ID = 1 << 26
 # In binary, each number follows a byte that gives its size.
 _INTEGER = np.dtype([("size", "i1"), ("id", "<i4")])
 _PAIR = np.dtype([("size", "i1"), ("id", "<i4"), ("weight_size", "i1"), ("weight", "<f4")])
@@ -39,8 +39,8 @@ def read_alignment(reader: Reader) -> Ints:
         with reader.consumed():
             return reader.numbers(line.split(), np.int32)
     items = np.frombuffer(reader.take(_INTEGER.itemsize * _length(reader, "an alignment")), _INTEGER)
-    # Posteriors begin just as an alignment does, and are told from one by what is left over.
-    if (items["size"] != 4).any() or (reader.stream.seekable() and reader.peek() == b"\4"):
+    # Posteriors are laid out just as an alignment is; their weights show up as huge ids.
+    if (items["size"] != 4).any() or items["id"].max(initial=0) > MAX_ID:
         reader.fail("this is not an alignment", _OTHER_KIND)
     return items["id"].astype(np.int32)
 
@@ -92,6 +92,10 @@ def _binary_pairs(reader: Reader) -> tuple[list[int], Ints, Floats]:
     for _ in range(_length(reader, "posteriors")):
         counts.append(_length(reader, "posteriors"))
         pieces.append(reader.take(_PAIR.itemsize * counts[-1]))
+        if len(pieces) == 1:  # an alignment has the same layout; its ids, read as weights, are subnormal
+            weights = np.frombuffer(pieces[0], _PAIR)["weight"]
+            if len(weights) and 0 < weights[0] < np.finfo(np.float32).tiny:
+                reader.fail("these are not posteriors", _OTHER_KIND)
     pairs = np.frombuffer(b"".join(pieces), _PAIR)
     if (pairs["size"] != 4).any() or (pairs["weight_size"] != 4).any():
         reader.fail("these are not single-precision posteriors", _OTHER_KIND)

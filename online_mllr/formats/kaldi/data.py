@@ -66,7 +66,7 @@ def _parse_segment(line: Line) -> tuple[str, Segment]:
     try:
         name, first, last, *rest = line.fields
         start, end = float(first), float(last)
-        (channel,) = [int(field) for field in rest] or [None]
+        channel = int(" ".join(rest)) if rest else None
     except ValueError:
         line.fail("expected UTTERANCE RECORDING START END [CHANNEL], in seconds with a decimal point.")
     if not (0 <= start < (math.inf if end == -1 else end) and max(start, end) < _LONGEST_SECONDS):

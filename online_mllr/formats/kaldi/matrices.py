@@ -21,6 +21,9 @@ _OBJECT_MARK, _SIZE_MARK = (BINARY_MARK, b"\4") if __debug__ else (b"", b"")
 def read_matrix(reader: Reader) -> Floats:
     """A plain, compressed or text matrix: float64 if stored so or as text, else float32."""
     if not reader.binary:
+        if reader.peek() != b"[":
+            cure = "If this is a list of files, read it with scp:. If not, check the path and the offset."
+            reader.fail(f"expected [, found {reader.token()[:40]!r}", cure)
         text = reader.bracketed()
         with reader.consumed():
             return reader.parse_matrix(text)

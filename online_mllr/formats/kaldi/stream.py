@@ -1,22 +1,27 @@
 """Kaldi's object encoding, binary and text: tokens, numbers, vectors and plain matrices."""
 
+import gzip
 import re
 import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader, BytesIO
-from typing import NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, read_bytes
+from online_mllr.formats.files import PathLike, open_input, read_at_most
+from online_mllr.formats.text import MAX_TEXT_BYTES, decode
 
 BINARY_MARK = b"\0B"
+MAX_OBJECT_BYTES = 1 << 30
 _PIECE = 1 << 24
 _LONGEST_TOKEN = 4096
 _REALS = {"F": "<f4", "D": "<f8"}
+_MARKED_TEXT = re.compile(rb"\xef\xbb\xbf|\xff\xfe|\xfe\xff|[!-~]\0[ -~]\0|\0[!-~]\0[ -~]")
 _LINE_END = re.compile(rb"[\r\n]")
 # How Windows, Fortran and word processors spell numbers.
 _SPELLINGS = (
@@ -31,6 +36,20 @@ class BadValue(InputError):
     """An object is faulty but was read to its end, so the next one in the stream can be read."""
 
 
+@contextmanager
+def unwrapped(stream: BufferedReader, source: str) -> Iterator[BufferedReader]:
+    """Takes off gzip, and the encoding that an editor gave to a text file."""
+    try:
+        if stream.peek(1).startswith(b"\x1f\x8b"):
+            stream = BufferedReader(cast(Any, gzip.GzipFile(fileobj=stream)))
+        if not stream.peek(1).startswith(b"\0B") and _MARKED_TEXT.match(stream.peek(1)):
+            text = decode(read_at_most(stream, MAX_TEXT_BYTES + 1), source)
+            stream = BufferedReader(BytesIO(text.encode()))
+        yield stream
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source}: cannot be read to its end ({error}). Copy the file again.") from None
+
+
 class Reader:
     """Reads one object from `stream`, which stands at the object's start. Never reads beyond its end."""
 
@@ -43,7 +62,11 @@ class Reader:
 
     @classmethod
     def open(cls, path: PathLike) -> "Reader":
-        return cls(BufferedReader(BytesIO(read_bytes(path))), str(path))
+        with open_input(path) as raw, unwrapped(raw, str(path)) as stream:
+            content = read_at_most(stream, MAX_OBJECT_BYTES + 1)
+        if len(content) > MAX_OBJECT_BYTES:
+            raise InputError(f"{path}: larger than {MAX_OBJECT_BYTES >> 30} GiB, the limit. Check the path.")
+        return cls(BufferedReader(BytesIO(content)), str(path))
 
     def fail(
         self, problem: str, cure: str = "The file is damaged or of another kind; make it again."

@@ -1,26 +1,23 @@
 """Kaldi's tables: archives and scp lists, named by specifiers such as `scp,p:feats.scp` or `ark,t:-`."""
 
-import gzip
 import logging
 import re
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from io import BufferedReader, BytesIO
+from io import BufferedReader
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast
 
 import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OptionError, OutputError
-from online_mllr.formats.files import read_at_most
 from online_mllr.formats.kaldi.matrices import encode_matrix, read_matrix
 from online_mllr.formats.kaldi.scp import Location, read_scp
-from online_mllr.formats.kaldi.stream import BadValue, Reader
+from online_mllr.formats.kaldi.stream import BadValue, Reader, unwrapped
 from online_mllr.formats.pipes import describe, is_path, open_sink, open_source
-from online_mllr.formats.text import MAX_TEXT_BYTES, composed, decode
+from online_mllr.formats.text import composed, decode
 
 Value = TypeVar("Value", covariant=True)
 ReadValue = Callable[[Reader], Value]
@@ -30,7 +27,6 @@ _READ_OPTIONS = {"ark", "scp", "b", "t", "o", "no", "s", "ns", "cs", "ncs", "p",
 _WRITE_OPTIONS = {"ark", "scp", "b", "t", "f", "nf", "p"}
 _KEY_END = re.compile(rb"[\0- ]")
 _ARCHIVE = re.compile(rb"[^\0- <\[]+ (\0B| *\[ *\r?\n|RIFF)")
-_MARKED_TEXT = re.compile(rb"\xef\xbb\xbf|\xff\xfe|\xfe\xff|[!-~]\0[ -~]\0|\0[!-~]\0[ -~]")
 
 _log = logging.getLogger(__name__)
 
@@ -85,11 +81,16 @@ def read_table(rspecifier: str, read_value: ReadValue[Any] = read_matrix) -> Ite
     return skip_bad(entries) if "p" in specifier.options else entries
 
 
+def is_archive(head: bytes) -> bool:
+    """Whether these first bytes are a key and then a value."""
+    return bool(_ARCHIVE.match(head))
+
+
 def load_location(location: Location, read_value: ReadValue[Value]) -> Value:
     """The value that a line of an scp points at."""
     try:
-        with location.open() as raw, _unwrapped(raw, location.source) as stream:
-            if location.offset is None and _ARCHIVE.match(stream.peek(1)):
+        with location.open() as raw, unwrapped(raw, location.source) as stream:
+            if location.offset is None and is_archive(stream.peek(1)):
                 raise InputError(
                     f"{location.source} is a whole archive, not one value. "
                     "Add the entry's offset (FILE:OFFSET), or read the archive with ark:."
@@ -134,7 +135,7 @@ def _identity(value: Any) -> Any:
 def _read_archive(name: str, read_value: ReadValue[Value]) -> Iterator[Entry[Value]]:
     source = describe(name)
     seen = set()
-    with open_source(name) as raw, _unwrapped(raw, source) as stream:
+    with open_source(name) as raw, unwrapped(raw, source) as stream:
         while (key := _read_key(stream, source)) is not None:
             load: Callable[[], Value]
             try:
@@ -145,20 +146,6 @@ def _read_archive(name: str, read_value: ReadValue[Value]) -> Iterator[Entry[Val
                 load = failing(f"{source}: the key {key} comes twice. Remove or rename one of the entries.")
             seen.add(key)
             yield Entry(key, load)
-
-
-@contextmanager
-def _unwrapped(stream: BufferedReader, source: str) -> Iterator[BufferedReader]:
-    """Takes off gzip, and the encoding that an editor gave to a text archive."""
-    try:
-        if stream.peek(1).startswith(b"\x1f\x8b"):
-            stream = BufferedReader(cast(Any, gzip.GzipFile(fileobj=stream)))
-        if not stream.peek(1).startswith(b"\0B") and _MARKED_TEXT.match(stream.peek(1)):
-            text = decode(read_at_most(stream, MAX_TEXT_BYTES + 1), source)
-            stream = BufferedReader(BytesIO(text.encode()))
-        yield stream
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{source}: cannot be read to its end ({error}). Copy the file again.") from None
 
 
 def _read_key(stream: BufferedReader, source: str) -> str | None:
