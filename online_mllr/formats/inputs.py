@@ -34,6 +34,7 @@ from online_mllr.formats.text import Line, by_key, composed
 
 ONLY_SPEAKER = "speaker"
 MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in single precision
+_NOBODY = "(no speaker)"  # of bad utterances that must not count toward a real speaker's size
 _LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")
 _ARCHIVE_SUFFIXES = (".ark", ".ark.gz")
 
@@ -83,12 +84,17 @@ class Inputs:
 
     def __init__(self, parts: Sequence[_Part], speakers: Mapping[str, str] | None) -> None:
         self._parts, self._speakers = parts, speakers
-        listed = all(isinstance(part.entries, list) for part in parts)
-        sizes = Counter(utterance.speaker for utterance in self) if listed else None
+        self.total: int | None = None
+        """The number of utterances, good or bad; None if an archive hides it."""
+        self.speaker_sizes: dict[str, int] | None = None
+        """Each speaker's share of `total`. For an archive, the most that utt2spk allows, or None without it;
+        a bad utterance may then have a speaker who is not here."""
+        if all(isinstance(part.entries, list) for part in parts):
+            sizes = Counter(utterance.speaker for utterance in self)
+            self.total, self.speaker_sizes = sizes.total(), dict(sizes)
+        elif speakers is not None:
+            self.speaker_sizes = dict(Counter(speakers.values()))
         texts = [part.text for part in parts if part.text]
-        self.speaker_sizes: dict[str, int] | None = None if sizes is None else dict(sizes)
-        """How many utterances each speaker has, good or bad; None if an archive hides that."""
-        self.total: int | None = None if sizes is None else sizes.total()
         self.text: Path | None = texts[0] if len(texts) == 1 else None
         """The transcripts, if just one data directory has them."""
 
@@ -101,14 +107,16 @@ class Inputs:
                     raise InputError(part.error)
                 for entry in part.entries() if callable(part.entries) else part.entries:
                     key, load = entry.key, entry.load
+                    speaker = ONLY_SPEAKER if speakers is None else speakers.get(key, _NOBODY)
                     if key in owners:
+                        speaker = _NOBODY
                         load = failing(f"{part.name}: the key {key} is already in {owners[key]}. Rename one.")
-                    elif speakers is not None and key not in speakers:
+                    elif speaker == _NOBODY:
                         load = failing(f"{part.name}: {key} has no speaker. Add it to utt2spk.")
                     owners.setdefault(key, part.name)
-                    yield Utterance(key, ONLY_SPEAKER if speakers is None else speakers.get(key, key), load)
+                    yield Utterance(key, speaker, load)
             except InputError as error:
-                yield Utterance(part.name, ONLY_SPEAKER, failing(str(error)))
+                yield Utterance(part.name, _NOBODY, failing(str(error)))
 
 
 def open_inputs(

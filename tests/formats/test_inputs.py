@@ -151,6 +151,13 @@ def test_a_key_is_used_once():
         second.load()
 
 
+def test_utt2spk_bounds_the_speakers_of_an_archive():
+    saved(Path("map"), "a ann\nb ann\nc bob\n")
+    inputs = open_inputs(["ark:cat data/a.ark data/a.ark |"], utt2spk="map")
+    assert (inputs.total, inputs.speaker_sizes) == (None, {"ann": 2, "bob": 1})
+    assert [utterance.speaker == "ann" for utterance in inputs] == [True, True, False, False]
+
+
 def test_an_archive_is_not_touched_until_it_is_needed():
     inputs = open_inputs(["ark:touch ran; cat data/a.ark |"])
     assert (inputs.total, inputs.speaker_sizes, inputs.text, Path("ran").exists()) == (
