@@ -1,0 +1,54 @@
+"""Trees grown from the top, a level at a time, with silence split off first."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.trees.tree import NO_NODE, RegressionTree
+
+_ROUNDS = 12
+
+Split = Callable[[Ints], Bools]  # from some Gaussians to which of them go to the second child
+
+
+def grow_tree(silent: Bools, leaves: int, split: Split) -> RegressionTree:
+    """`silent` (G,) marks the Gaussians of silence. Speech gets `leaves` leaves, or as many as will split."""
+    parents, nodes = [NO_NODE], np.zeros(len(silent), np.int64)
+
+    def divide(node: int, members: Ints, second: Bools) -> list[int]:
+        if second.all() or not second.any():
+            return []
+        nodes[members] = len(parents) + second
+        parents.extend([node, node])
+        return [len(parents) - 2, len(parents) - 1]
+
+    waiting = deque(divide(0, np.arange(len(silent)), ~silent)[1:] or [0])
+    limit = len(parents) + 2 * (leaves - 1)
+    while waiting and len(parents) < limit:
+        node = waiting.popleft()
+        members = np.flatnonzero(nodes == node)
+        waiting.extend(divide(node, members, split(members)))
+    return RegressionTree(np.array(parents), nodes)
+
+
+def acoustic_tree(mixtures: Mixtures, silent: Bools, leaves: int) -> RegressionTree:
+    """By centroid splitting of the means, measured in average standard deviations. Nothing is random."""
+    points = mixtures.means / np.sqrt(mixtures.variances.mean(0))
+    return grow_tree(silent, leaves, lambda members: two_means(points[members]))
+
+
+def two_means(points: Floats) -> Bools:
+    """Cut points (n, D) across their longest axis, then move each to the nearer centroid."""
+    points = points - points.mean(0)
+    axis = np.linalg.eigh(points.T @ points)[1][:, -1]
+    second = points @ axis * np.sign(axis[np.abs(axis).argmax()]) > 0
+    for _ in range(_ROUNDS):
+        if second.all() or not second.any():
+            break
+        far = second @ points / second.sum()
+        near = -far * second.sum() / (~second).sum()  # the two centroids balance about the origin
+        second = points @ (far - near) > (far @ far - near @ near) / 2
+    return np.asarray(second)

@@ -1,0 +1,78 @@
+"""The regression tree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+
+NO_NODE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionTree:
+    """Nested classes of Gaussians. Node 0 is the root, and a parent comes before its children."""
+
+    parents: Ints  # (N,) NO_NODE for the root
+    gaussian_nodes: Ints  # (G,) the leaf that holds each Gaussian
+
+    @property
+    def num_nodes(self) -> int:
+        return len(self.parents)
+
+    @cached_property
+    def leaves(self) -> Ints:
+        """(L,) the nodes with no children: the base classes."""
+        return np.flatnonzero(np.bincount(self.parents[1:], minlength=self.num_nodes) == 0)
+
+    @cached_property
+    def gaussian_leaves(self) -> Ints:
+        """(G,) each Gaussian's place in `leaves`."""
+        return np.searchsorted(self.leaves, self.gaussian_nodes)
+
+    @cached_property
+    def depths(self) -> Ints:
+        depths = np.zeros(self.num_nodes, np.int64)
+        for node in range(1, self.num_nodes):
+            depths[node] = depths[self.parents[node]] + 1
+        return depths
+
+    def children(self, node: int) -> Ints:
+        return np.flatnonzero(self.parents == node)
+
+    def gaussians(self, node: int) -> Bools:
+        """(G,) which Gaussians lie below `node`."""
+        below = np.arange(self.num_nodes) == node
+        for other in range(node + 1, self.num_nodes):
+            below[other] = below[self.parents[other]]
+        return np.take(below, self.gaussian_nodes)
+
+    def sum_leaves(self, values: Floats) -> Floats:
+        """From a value for each leaf (L, ...) to the sum below each node (N, ...)."""
+        sums = np.zeros((self.num_nodes, *values.shape[1:]))
+        sums[self.leaves] = values
+        for node in range(self.num_nodes - 1, 0, -1):
+            sums[self.parents[node]] += sums[node]
+        return sums
+
+    def sum_gaussians(self, values: Floats | Bools) -> Floats:
+        """From a number for each Gaussian (G,) to the sum below each node (N,)."""
+        return self.sum_leaves(np.bincount(self.gaussian_leaves, values, len(self.leaves)).astype(float))
+
+    def same_as(self, other: "RegressionTree") -> bool:
+        return np.array_equal(self.parents, other.parents) and np.array_equal(
+            self.gaussian_nodes, other.gaussian_nodes
+        )
+
+    def fault(self) -> str | None:
+        """What is wrong with arrays that came from a file, if anything."""
+        parents, nodes = self.parents, self.gaussian_nodes
+        if any(array.ndim != 1 or array.dtype.kind != "i" or not len(array) for array in (parents, nodes)):
+            return "the tree is empty or malformed"
+        if (
+            parents[0] != NO_NODE
+            or not ((parents[1:] >= 0) & (parents[1:] < np.arange(1, len(parents)))).all()
+        ):
+            return "the nodes do not form a tree"
+        return None if np.isin(nodes, self.leaves).all() else "a Gaussian is in no leaf"
