@@ -43,3 +43,8 @@ class AcousticModel:
         silent = np.ones(self.mixtures.num_pdfs, bool)
         silent[pdfs[~np.isin(phones, list(self.phones.silence))]] = False
         return silent
+
+    @cached_property
+    def silent_gaussians(self) -> Bools:
+        """(G,)"""
+        return self.silent_pdfs[self.mixtures.pdfs]

@@ -1,6 +1,6 @@
 """Gaussian mixtures with diagonal covariances, all pdfs in one set of arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,17 +41,29 @@ class Mixtures:
         return 1 / self.variances
 
     @cached_property
+    def scaled_means(self) -> Floats:
+        """(G, D) each mean times its precision."""
+        return self.means * self.precisions
+
+    @cached_property
     def log_peaks(self) -> Floats:
         """(G,) log of each Gaussian's weight times its density at its mean."""
         with np.errstate(divide="ignore"):
             peaks = np.log(self.weights) - 0.5 * np.log(2 * np.pi * self.variances).sum(1)
-        return np.maximum(peaks, IMPOSSIBLE)
+        return np.asarray(peaks.clip(IMPOSSIBLE))
 
     @cached_property
     def scorer(self) -> Scorer:
-        linear = self.means * self.precisions
+        linear = self.scaled_means
         constants = self.log_peaks - 0.5 * np.einsum("gd,gd->g", linear, self.means)
         return Scorer.pack(self.offsets, np.column_stack([linear, -0.5 * self.precisions, constants]), _terms)
+
+    def with_means(self, means: Floats) -> "Mixtures":
+        return self if means is self.means else replace(self, means=means)
+
+    def with_scaled_variances(self, scales: Floats) -> "Mixtures":
+        """With each variance multiplied by its entry of `scales` (G, D)."""
+        return replace(self, variances=self.variances * scales)
 
 
 def _terms(features: Floats) -> Floats:

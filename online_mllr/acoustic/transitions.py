@@ -90,7 +90,7 @@ class Transitions:
     @cached_property
     def _exits(self) -> np.ndarray:
         phones = self.phones[1:].tolist()
-        return self.targets == np.array([-1] + [len(self.hmms[phone]) - 1 for phone in phones])
+        return np.equal(self.targets, [-1] + [len(self.hmms[phone]) - 1 for phone in phones])
 
     def _by_id(self, column: int) -> Ints:
         return np.concatenate([[0], np.repeat(self.states[:, column], np.diff(self.first_ids))])

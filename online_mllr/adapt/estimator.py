@@ -1,0 +1,182 @@
+"""The methods in their order: fMLLR, then MLLR on its features, then variances and MAP."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt import fmllr, rows, variance
+from online_mllr.adapt.cross_validation import validated
+from online_mllr.adapt.map import map_means
+from online_mllr.adapt.mllr import Regression
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import OptionError
+from online_mllr.trees.classes import down_to_level, nearest_chosen
+from online_mllr.trees.tree import RegressionTree
+
+_FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
+
+
+class Estimator:
+    """Pure functions from frames to statistics to transforms to mixtures. It holds nothing of any speaker.
+
+    `silent` (G,) marks the Gaussians of silence.
+    """
+
+    def __init__(
+        self, mixtures: Mixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions
+    ) -> None:
+        self.mixtures, self.silent, self.tree, self.options = mixtures, silent, tree, options
+        dim, blocks = mixtures.dim, options.blocks or 1
+        self.regression = Regression(mixtures, tree, rows.free_columns(options.mllr_type, dim, blocks))
+        self._feature_columns = rows.free_columns(options.fmllr_type, dim, blocks)
+        self._fmllr_weights = np.where(silent, options.silence_weight, 1.0)
+
+    def empty(self) -> Statistics:
+        dim, methods = self.mixtures.dim, self.options.methods
+        pairs = (dim + 1) * (dim + 2) // 2
+        stats = Statistics(np.zeros(self.mixtures.num_gaussians), np.zeros(self.mixtures.means.shape))
+        if "mllr" in methods:
+            stats.mean_grams = self.regression.empty_grams()
+        if "fmllr" in methods:
+            stats.feature_count = np.zeros(())
+            stats.feature_targets, stats.feature_grams = np.zeros((dim + 1, dim)), np.zeros((pairs, dim))
+        if "variance" in methods:
+            stats.leaf_grams = np.zeros((len(self.tree.leaves), pairs, dim))
+        return stats
+
+    def adopt(self, stats: Statistics, same_tree: bool) -> Statistics:
+        """A copy of statistics that were gathered under other options, in the form that these need."""
+        adopted = self.empty()
+        adopted.counts, adopted.sums = stats.counts.copy(), stats.sums.copy()
+        if adopted.mean_grams is not None:
+            self.regression.add_grams(adopted.mean_grams, stats.counts)
+        if (sums := _feature_sums(stats)) is not None:
+            _set_feature_sums(adopted, sums)
+        if adopted.leaf_grams is not None and stats.counts.any():
+            if stats.leaf_grams is None or not same_tree:
+                raise OptionError(
+                    "The profile was not made with --method=variance and this tree, so it lacks their statistics. "
+                    "Leave out variance, or start a new profile."
+                )
+            adopted.leaf_grams += stats.leaf_grams
+        return adopted
+
+    def accumulate(
+        self, stats: Statistics, features: Floats, posteriors: Posteriors, weigh_silence: bool = True
+    ) -> None:
+        """Add untransformed features (T, D), with the posteriors of their Gaussians, to `stats`."""
+        counts = np.bincount(posteriors.ids, posteriors.weights, len(stats.counts)).astype(float)
+        stats.counts += counts
+        add_by_gaussian(stats.sums, features, posteriors)
+        if stats.mean_grams is not None:
+            self.regression.add_grams(stats.mean_grams, counts)
+        if stats.leaf_grams is not None:
+            variance.add_leaf_grams(stats.leaf_grams, self.mixtures, self.tree, features, posteriors)
+        if (sums := _feature_sums(stats)) is not None:
+            weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
+            _set_feature_sums(stats, sums.plus(fmllr.feature_sums(self.mixtures, features, weighted)))
+
+    def estimate(self, folds: Sequence[Statistics]) -> Transforms:
+        """From the sum of `folds`. Only cross-validation tells them apart."""
+        options, tree, stats = self.options, self.tree, total(folds)
+        occupancies = tree.sum_gaussians(stats.counts)
+        chosen = self._chosen(occupancies) & bool(options.methods & {"mllr", "variance"})
+        transforms = Transforms(tree, occupancies, nearest_chosen(tree, chosen))
+        if "fmllr" in options.methods:
+            transforms = self._with_fmllr(transforms, stats)
+        if "mllr" in options.methods and chosen.any():
+            transforms = self._with_mllr(transforms, stats, folds, chosen)
+        if "variance" in options.methods and chosen.any():
+            scales = variance.estimate_scales(self.mixtures, stats, transforms, self._node_prior)
+            transforms = replace(transforms, variance_scales=scales)
+        return transforms
+
+    def adapted(self, transforms: Transforms, folds: Sequence[Statistics]) -> Mixtures:
+        """The mixtures that score features once `transforms.feature` has moved them."""
+        means = transforms.moved_means(self.mixtures.means)
+        if "map" in self.options.methods:
+            stats = total(folds)
+            sums = transforms.moved_sums(stats.counts, stats.sums)
+            means = map_means(means, stats.counts, sums, self.options.map_tau)
+        mixtures = self.mixtures.with_means(means)
+        if transforms.variance_scales is None:
+            return mixtures
+        return mixtures.with_scaled_variances(transforms.variance_scales[transforms.tree.gaussian_nodes])
+
+    def leaf_sums(self, stats: Statistics, transforms: Transforms) -> tuple[Floats, Floats]:
+        """MLLR's G (L, pairs, D) and k (L, W, D) of each leaf, for features that `transforms` has moved."""
+        assert stats.mean_grams is not None
+        seen = np.flatnonzero(stats.counts)
+        counts = stats.counts[seen]
+        sums = transforms.moved_sums(counts, stats.sums[seen])
+        return stats.mean_grams, self.regression.targets(seen, counts, sums)
+
+    def _chosen(self, occupancies: Floats) -> Bools:
+        options = self.options
+        if options.classes == "threshold":
+            chosen = occupancies > options.threshold
+        else:
+            chosen = occupancies > (
+                1e-6 if self._node_prior else _FRAMES_PER_UNKNOWN * len(self.regression.columns)
+            )
+        if options.classes in ("fixed", "iterative"):
+            chosen &= down_to_level(self.tree, self.silent, options.level, options.silence_apart)
+        return chosen & self._large_enough
+
+    def _with_fmllr(self, transforms: Transforms, stats: Statistics) -> Transforms:
+        sums, prior_frames = _feature_sums(stats), self.options.prior_frames
+        assert sums is not None
+        if sums.frames <= (0 if prior_frames else _FRAMES_PER_UNKNOWN * len(self._feature_columns)):
+            return transforms
+        feature = fmllr.estimate_fmllr(sums.plus(self._feature_prior, prior_frames), self._feature_columns)
+        if feature is None:
+            return transforms
+        gain = fmllr.objective(sums, feature) - fmllr.objective(sums, rows.identity(len(feature)))
+        return replace(transforms, feature=feature, gain=gain / sums.frames)
+
+    def _with_mllr(
+        self, transforms: Transforms, stats: Statistics, folds: Sequence[Statistics], chosen: Bools
+    ) -> Transforms:
+        tree = self.tree
+        if self.options.classes == "cross-validation":
+            chosen = chosen & validated(self.regression, [self.leaf_sums(fold, transforms) for fold in folds])
+        grams, targets = self.leaf_sums(stats, transforms)
+        steps, solved = self.regression.solve(
+            tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, self._node_prior
+        )
+        gain = sum(map(rows.gain, grams, targets, steps[tree.leaves]))
+        return replace(
+            transforms,
+            classes=nearest_chosen(tree, solved),
+            means=self.regression.matrices(steps),
+            gain=transforms.gain + gain / transforms.occupancies[0],
+        )
+
+    @property
+    def _node_prior(self) -> float:
+        return self.options.prior_frames if self.options.classes == "prior" else 0
+
+    @cached_property
+    def _large_enough(self) -> Bools:
+        return self.tree.sum_gaussians(np.ones(len(self.silent))) >= self.options.min_gaussians
+
+    @cached_property
+    def _feature_prior(self) -> fmllr.FeatureSums:
+        return fmllr.expected_sums(self.mixtures, self.mixtures.weights * self._fmllr_weights)
+
+
+def _feature_sums(stats: Statistics) -> fmllr.FeatureSums | None:
+    if stats.feature_count is None or stats.feature_targets is None or stats.feature_grams is None:
+        return None
+    return fmllr.FeatureSums(float(stats.feature_count), stats.feature_targets, stats.feature_grams)
+
+
+def _set_feature_sums(stats: Statistics, sums: fmllr.FeatureSums) -> None:
+    stats.feature_count, stats.feature_targets, stats.feature_grams = np.array(sums.frames), *sums[1:]

@@ -1,0 +1,123 @@
+"""Mean MLLR over a regression tree (Leggetter and Woodland 1995; Gales 1996).
+
+Each row solves G d = k for its *step* d away from the identity, where with ξ the mean's free columns,
+G = Σ γ p ξξᵀ and k = Σ γ p (x - μ) ξ. No data and a bias-only transform then need no special case.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.adapt import rows
+from online_mllr.trees.tree import RegressionTree
+
+
+class Regression:
+    """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`."""
+
+    def __init__(self, mixtures: Mixtures, tree: RegressionTree, columns: Ints) -> None:
+        self.mixtures, self.tree, self.columns = mixtures, tree, columns
+        self._extended = rows.extend(mixtures.means)
+
+    def empty_grams(self) -> Floats:
+        width, dim = self.columns.shape
+        return np.zeros((len(self.tree.leaves), width * (width + 1) // 2, dim))
+
+    def add_grams(self, grams: Floats, counts: Floats) -> Floats:
+        """Add to each leaf's G (L, pairs, D) what Gaussians with `counts` (G,) give. Returns `grams`."""
+        _add_grams(
+            grams, self.tree.gaussian_leaves, self._extended, self.columns, self.mixtures.precisions, counts
+        )
+        return grams
+
+    def targets(self, gaussians: Ints, counts: Floats, sums: Floats) -> Floats:
+        """(L, W, D) each leaf's k, from Σ γ (n,) and Σ γ x (n, D) of some Gaussians (n,)."""
+        targets = np.zeros((len(self.tree.leaves), *self.columns.shape))
+        leaves, precisions = self.tree.gaussian_leaves, self.mixtures.precisions
+        _add_targets(targets, leaves, self._extended, self.columns, precisions, gaussians, counts, sums)
+        return targets
+
+    def solve(
+        self, grams: Floats, targets: Floats, wanted: Bools, prior_frames: float = 0
+    ) -> tuple[Floats, Bools]:
+        """The steps (N, W, D) of the `wanted` nodes, from each node's G and k; and (N,) which were solved.
+
+        Any other node, and a singular one, takes its parent's step. A prior pulls a node toward its parent
+        with the weight of so many frames, and twice as many below the root.
+        """
+        nodes = np.flatnonzero(wanted)
+        factors = grams[nodes]
+        if prior_frames:
+            factors += prior_frames * self._prior[nodes]
+        solved = np.zeros(len(wanted), bool)
+        solved[nodes] = rows.factorise(factors)
+        factor_of = dict(zip(nodes.tolist(), factors, strict=True))
+        steps = np.zeros_like(targets)
+        for node, parent in enumerate(self.tree.parents.tolist()):
+            if node:
+                steps[node] = steps[parent]
+            if solved[node]:
+                steps[node] += rows.solve(
+                    factor_of[node], targets[node] - rows.multiply(grams[node], steps[node])
+                )
+        return steps, solved
+
+    def matrices(self, steps: Floats) -> Floats:
+        """Steps (n, W, D) as transforms (n, D, D+1)."""
+        dim = self.mixtures.dim
+        matrices = np.zeros((len(steps), dim, dim + 1))
+        matrices[:, np.arange(dim), self.columns] = steps
+        matrices += rows.identity(dim)
+        return matrices
+
+    @cached_property
+    def _prior(self) -> Floats:
+        """(N, pairs, D) the G of one frame, were each Gaussian seen in proportion to its mixture weight."""
+        weights = self.mixtures.weights
+        grams = self.tree.sum_leaves(self.add_grams(self.empty_grams(), weights))
+        scale = np.where(self.tree.depths == 0, 1, 2) / np.maximum(self.tree.sum_gaussians(weights), 1e-30)
+        return np.asarray(grams * scale[:, None, None])
+
+
+@kernel
+def _add_grams(
+    grams: Floats, leaves: Ints, extended: Floats, columns: Ints, precisions: Floats, counts: Floats
+) -> None:
+    width, dim = columns.shape
+    xi, weighted = np.empty((width, dim)), np.empty(dim)
+    for g in range(len(counts)):
+        if counts[g] == 0:
+            continue
+        gram = grams[leaves[g]]
+        for a in range(width):
+            for i in range(dim):
+                xi[a, i] = extended[g, columns[a, i]]
+                weighted[i] = counts[g] * precisions[g, i] * xi[a, i]
+            for b in range(a + 1):
+                for i in range(dim):
+                    gram[a * (a + 1) // 2 + b, i] += weighted[i] * xi[b, i]
+
+
+@kernel
+def _add_targets(
+    targets: Floats,
+    leaves: Ints,
+    extended: Floats,
+    columns: Ints,
+    precisions: Floats,
+    gaussians: Ints,
+    counts: Floats,
+    sums: Floats,
+) -> None:
+    width, dim = columns.shape
+    residual = np.empty(dim)
+    for n in range(len(gaussians)):
+        g = gaussians[n]
+        for i in range(dim):
+            residual[i] = precisions[g, i] * (sums[n, i] - counts[n] * extended[g, i])
+        for a in range(width):
+            for i in range(dim):
+                targets[leaves[g], a, i] += residual[i] * extended[g, columns[a, i]]

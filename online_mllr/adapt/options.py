@@ -1,0 +1,51 @@
+"""The adapter's settings."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from online_mllr._options import check_options
+from online_mllr.errors import OptionError
+
+METHODS = ("fmllr", "mllr", "variance", "map")
+
+
+@dataclass(frozen=True)
+class AdaptOptions:
+    """Each field is the command-line option of the same name."""
+
+    method: str | None = None
+    classes: Literal["prior", "threshold", "fixed", "cross-validation", "iterative"] = "prior"
+    mllr_type: Literal["full", "block", "diagonal", "bias"] = "block"
+    fmllr_type: Literal["full", "block", "diagonal", "offset"] = "full"
+    blocks: int | None = None
+    leaves: int = 16
+    prior_frames: float = 500.0
+    threshold: float = 700.0
+    min_gaussians: int = 0
+    level: int = 1
+    folds: int | None = None
+    silence_apart: bool = True
+    silence_weight: float = 0.05
+    map_tau: float = 15.0
+    forget: float | None = None
+
+    def __post_init__(self) -> None:
+        check_options(self, positive=("blocks", "leaves", "folds", "forget"))
+        if unknown := self.methods - set(METHODS):
+            raise OptionError(
+                f"--method={self.method}: there is no method {min(unknown)!r}. "
+                f"Join any of {', '.join(METHODS)} with +."
+            )
+        if self.classes == "cross-validation" and ("mllr" not in self.methods or self.num_folds < 2):
+            raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
+
+    @property
+    def num_folds(self) -> int:
+        """Iterative MLLR learns from the very utterances that it decodes again, as in Gales's report."""
+        return self.folds or (1 if self.classes == "iterative" else 5)
+
+    @property
+    def methods(self) -> frozenset[str]:
+        """The papers' ways of choosing classes are about MLLR alone, so that is their default."""
+        default = "fmllr+mllr" if self.classes == "prior" else "mllr"
+        return frozenset((default if self.method is None else self.method).split("+"))

@@ -1,0 +1,90 @@
+"""What adaptation remembers of speech. It always refers to the original model and the untransformed features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.acoustic.posteriors import Posteriors
+
+_FRAMES_AT_ONCE = 128  # their outer products stay in the processor's cache
+
+
+@dataclass(eq=False)
+class Statistics:
+    """Sums over frames, in float64: add them, subtract a fold, or scale them to forget.
+
+    With posterior γ, feature x⁺ = [x, 1] and, in dimension i, precision p: a method's sums are None unless
+    it is in use. Packed arrays are described in `rows`.
+    """
+
+    counts: Floats  # (G,) Σ γ
+    sums: Floats  # (G, D) Σ γ x
+    mean_grams: Floats | None = None  # (L, pairs, D) MLLR's Σ γ p ξξᵀ by leaf; follows from `counts`
+    feature_count: Floats | None = None  # () fMLLR's Σ γ, with silence weighted down as in the next two
+    feature_targets: Floats | None = None  # (D+1, D) Σ γ p μ x⁺
+    feature_grams: Floats | None = None  # (pairs, D) Σ γ p x⁺x⁺ᵀ
+    leaf_grams: Floats | None = None  # (L, pairs, D) the same by leaf and unweighted, for variances
+
+    def arrays(self) -> dict[str, Floats]:
+        return {name: array for name, array in vars(self).items() if array is not None}
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        theirs = other.arrays()
+        return Statistics(**{name: np.asarray(array + theirs[name]) for name, array in self.arrays().items()})
+
+    def __mul__(self, factor: float) -> "Statistics":
+        return Statistics(**{name: np.asarray(array * factor) for name, array in self.arrays().items()})
+
+    def __sub__(self, other: "Statistics") -> "Statistics":
+        return self + other * -1.0
+
+
+def total(folds: Sequence[Statistics]) -> Statistics:
+    return sum(folds[1:], folds[0])
+
+
+def add_by_gaussian(sums: Floats, values: Floats, posteriors: Posteriors) -> None:
+    """To each Gaussian's row of `sums` (G, K), add the frames' `values` (T, K) times its posteriors."""
+    _add_rows(
+        sums, posteriors.ids, np.ascontiguousarray(values, np.float64), posteriors.frames, posteriors.weights
+    )
+
+
+def sum_by_frame(values: Floats, posteriors: Posteriors, frames: int) -> Floats:
+    """(T, K) for each frame, the Gaussians' `values` (G, K) times their posteriors."""
+    sums = np.zeros((frames, values.shape[1]))
+    _add_rows(sums, posteriors.frames, values, posteriors.ids, posteriors.weights)
+    return sums
+
+
+def weighted_grams(vectors: Floats, weights: Floats) -> Floats:
+    """(pairs, D) Σ over t of weights[t, i] v vᵀ, packed, for vectors (T, W) and weights (T, D)."""
+    width = vectors.shape[1]
+    grams = np.zeros((width * (width + 1) // 2, weights.shape[1]))
+    for start in range(0, len(vectors), _FRAMES_AT_ONCE):
+        part = slice(start, start + _FRAMES_AT_ONCE)
+        grams += _pair_products(np.ascontiguousarray(vectors[part].T)) @ weights[part]
+    return grams
+
+
+@kernel
+def _add_rows(sums: Floats, into: Ints, values: Floats, rows: Ints, weights: Floats) -> None:
+    for entry in range(len(weights)):
+        total, value, weight = sums[into[entry]], values[rows[entry]], weights[entry]
+        for k in range(len(total)):
+            total[k] += weight * value[k]
+
+
+@kernel
+def _pair_products(vectors: Floats) -> Floats:
+    """(W, T) to (pairs, T)."""
+    width, frames = vectors.shape
+    products = np.empty((width * (width + 1) // 2, frames))
+    for a in range(width):
+        for b in range(a + 1):
+            for t in range(frames):
+                products[a * (a + 1) // 2 + b, t] = vectors[a, t] * vectors[b, t]
+    return products
