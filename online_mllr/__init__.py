@@ -1,1 +1,41 @@
-"""Streaming speaker adaptation for Gaussian-mixture speech models."""
+"""Streaming speaker adaptation for Gaussian-mixture speech models.
+
+The names in `__all__` are the public interface. Every module below is private, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from online_mllr.errors import OnlineMllrError
+
+if TYPE_CHECKING:
+    from online_mllr.adapter import Adapter
+    from online_mllr.model import Model, load_model
+    from online_mllr.profile import Profile
+    from online_mllr.recognizer import Recognizer
+    from online_mllr.results import Result, Word
+
+__version__ = "0.1.0"
+__all__ = ["Adapter", "Model", "OnlineMllrError", "Profile", "Recognizer", "Result", "Word", "load_model"]
+
+# Imported on first use, so that the command's help does not wait for numba.
+_HOMES = {
+    "Adapter": "adapter",
+    "Model": "model",
+    "Profile": "profile",
+    "Recognizer": "recognizer",
+    "Result": "results",
+    "Word": "results",
+    "load_model": "model",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -87,4 +87,4 @@ class SignalCheck:
     def _warn(self, fault: str, message: str) -> None:
         if fault not in self._warned:
             self._warned.add(fault)
-            _log.warning("%s %s", self._name, message)
+            _log.warning("%s %s", self._name, message, extra={"kind": fault})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
 
@@ -14,8 +15,6 @@ class SearchOptions:
     acoustic_scale: float = 0.06
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if not value > 0:
-                raise OptionError(f"--{name.replace('_', '-')}={value}: give a number above zero.")
+        check_options(self, positive=("beam", "max_active", "acoustic_scale"))
         if self.acoustic_scale > 1000:
             raise OptionError(f"--acoustic-scale={self.acoustic_scale} is too large: 0.05 to 1 is usual.")

@@ -83,7 +83,7 @@ class Decoder:
         self._check_width(log_likelihoods.shape[1])
         if log_likelihoods.size and np.isnan(log_likelihoods.max()):
             raise InputError("A log likelihood is NaN. Check the features that it came from.")
-        self._search(np.require(log_likelihoods, np.float32, "CW"), _NO_SCORING)
+        self._search(np.require(log_likelihoods, np.float32, ["C", "W"]), _NO_SCORING)
 
     def best_path(self, final: bool = True) -> BestPath:
         """So far; with `final`, the best that ends in a final state, if any does."""

@@ -155,7 +155,7 @@ def _write_topology(writer: Writer, hmms: Mapping[int, Hmm]) -> None:
 
 
 def _write_mixtures(writer: Writer, mixtures: Mixtures) -> None:
-    linear = mixtures.means * mixtures.precisions
+    linear = mixtures.scaled_means
     constants = mixtures.log_peaks - 0.5 * (linear * mixtures.means).sum(1)
     writer.token("<DIMENSION>")
     writer.integer(mixtures.dim)

@@ -1,0 +1,175 @@
+"""Decoding many speakers' inputs. One that fails is reported, and the rest go on."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from online_mllr.errors import InputError, OnlineMllrError, OptionError, OutputError
+from online_mllr.executors import Executor, LocalExecutor
+from online_mllr.formats.inputs import Inputs, Utterance
+from online_mllr.listening import STREAM_KEY, Stretch, load_utterances
+from online_mllr.model import Model
+from online_mllr.profile import Profile
+from online_mllr.results import Result
+from online_mllr.session import Decoded, Session
+from online_mllr.sharding import Shard, by_speaker, profile_path
+from online_mllr.speaker import Speaker
+from online_mllr.static import relaunch
+from online_mllr.trees.tree import RegressionTree
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one input. A long recording has a result for each utterance that it was cut into."""
+
+    key: str
+    speaker: str
+    results: tuple[Result, ...] = ()
+    error: str | None = None
+    gain: float = 0.0  # of the speaker's transforms once it was decoded; see `Transforms`
+
+    @property
+    def words(self) -> list[str]:
+        return [word.text for result in self.results for word in result.words]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A speaker whose inputs have all been decoded."""
+
+    speaker: str
+    profile: Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """`options` are those of `Recognizer`. A speaker's profile in the folder `profiles` is resumed and updated."""
+
+    model: Model
+    options: Mapping[str, Any] = field(default_factory=dict)
+    tree: RegressionTree | None = None
+    profiles: Path | None = None
+
+    def run(
+        self, inputs: Inputs, executor: Executor | None = None, shard: Shard | None = None
+    ) -> Iterator[Outcome | Finished]:
+        """Outcomes in the order of the inputs, and each speaker's profile when it is complete."""
+        Session(
+            Speaker(self.model, None, self.tree, self.options)
+        )  # bad options stop the run before it starts
+        turns = (self._turn(name, utterances) for name, utterances in by_speaker(inputs, shard or Shard()))
+        early: dict[int, list[Outcome]] = {}
+        due = 0
+        for event in (executor or LocalExecutor()).run(_decode_speaker, self, turns):
+            if isinstance(event, Finished):
+                yield from self._save(event)
+                continue
+            place, outcome = event
+            early.setdefault(place, []).append(outcome)
+            for ready in sorted(early):  # a stream has many outcomes in one place
+                if ready > due:
+                    break
+                yield from early.pop(ready)
+                due = ready + 1
+
+    def decode(self, inputs: Inputs, jobs: int = 1) -> dict[str, list[str]]:
+        """Just the words of each input, for experiments. Any failure raises."""
+        words = {}
+        for event in self.run(inputs, LocalExecutor(jobs)):
+            if isinstance(event, Outcome):
+                if event.error:
+                    raise InputError(event.error)
+                words[event.key] = event.words
+        return words
+
+    def _turn(self, name: str, utterances: Iterable[tuple[int, Utterance]]) -> "_Turn":
+        """Profiles are read and written here alone, so that work which is run twice counts once."""
+        if self.profiles is None or not (path := profile_path(self.profiles, name)).exists():
+            return _Turn(name, utterances, None)
+        try:
+            return _Turn(name, utterances, Profile.load(path))
+        except InputError as error:
+            return _Turn(name, utterances, None, str(error))
+
+    def _save(self, finished: Finished) -> Iterator[Outcome | Finished]:
+        if self.profiles is not None and self.options.get("adapt") != "none":
+            try:
+                finished.profile.save(profile_path(self.profiles, finished.speaker))
+            except OutputError as error:
+                yield Outcome(finished.speaker, finished.speaker, error=str(error))
+        yield finished
+
+
+@dataclass(frozen=True)
+class _Turn:
+    speaker: str
+    utterances: Iterable[tuple[int, Utterance]]
+    profile: Profile | None
+    error: str | None = None
+
+
+_Loaded = tuple[int, Utterance, Iterable[Stretch | InputError]]
+
+
+def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] | Finished]:
+    try:
+        if turn.error:
+            raise InputError(turn.error)
+        speaker = Speaker(batch.model, turn.profile, batch.tree, batch.options)
+        session = Session(speaker)
+    except OnlineMllrError as error:  # the profile is left as it is
+        for place, utterance in turn.utterances:
+            yield place, Outcome(utterance.key, turn.speaker, error=str(error))
+        return
+    mode = speaker.options.mode
+    loaded: Iterable[_Loaded] = (
+        (place, each, _load(batch.model, each, mode.pause)) for place, each in turn.utterances
+    )
+    if mode.cmvn == "speaker":
+        loaded = [(place, utterance, list(stretches)) for place, utterance, stretches in loaded]
+        session.normaliser.measure(
+            s.frames for _, _, stretches in loaded for s in stretches if isinstance(s, Stretch)
+        )
+    decoded = ((place, utterance, _decode(session, stretches)) for place, utterance, stretches in loaded)
+    if mode.adapt == "static":
+        first = [(place, utterance, list(parts)) for place, utterance, parts in decoded]
+        last = iter(relaunch(session, [p for _, _, parts in first for p in parts if isinstance(p, Decoded)]))
+        decoded = (
+            (place, each, (next(last) if isinstance(p, Decoded) else p for p in parts))
+            for place, each, parts in first
+        )
+    for place, utterance, parts in decoded:
+        for outcome in _outcomes(utterance, parts):
+            yield place, replace(outcome, gain=speaker.state.transforms.gain)
+    yield Finished(turn.speaker, speaker.profile)
+
+
+def _load(model: Model, utterance: Utterance, pause: float) -> Iterator[Stretch | InputError]:
+    try:
+        yield from load_utterances(model, utterance, pause)
+    except (InputError, OptionError) as error:
+        yield InputError(error)
+
+
+def _decode(session: Session, stretches: Iterable[Stretch | InputError]) -> Iterator[Decoded | InputError]:
+    for stretch in stretches:
+        try:
+            yield session.end(stretch.frames, stretch.start) if isinstance(stretch, Stretch) else stretch
+        except InputError as error:
+            yield error
+
+
+def _outcomes(utterance: Utterance, parts: Iterable[Decoded | InputError]) -> Iterator[Outcome]:
+    """One for the input, which keeps the words before any damage; for a stream, one for each utterance too."""
+    results, error, reported = [], None, 0
+    for part in parts:
+        if isinstance(part, InputError):
+            error = str(part)
+        elif utterance.key != STREAM_KEY:
+            results.append(part.result)
+        elif part.result.words:
+            reported += 1
+            yield Outcome(f"{STREAM_KEY}-{reported:06d}", utterance.speaker, (part.result,))
+    if error or not reported:
+        yield Outcome(utterance.key, utterance.speaker, tuple(results), error)

@@ -1,0 +1,78 @@
+"""A batch's features, for those who want them without decoding."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from online_mllr._arrays import Floats
+from online_mllr.errors import InputError
+from online_mllr.features import Normaliser
+from online_mllr.formats.audio import Audio
+from online_mllr.formats.files import read_bytes, write_bytes
+from online_mllr.formats.inputs import Inputs, Utterance
+from online_mllr.formats.kaldi.tables import Specifier, TableWriter
+from online_mllr.frontend.pipeline import FrontEnd
+from online_mllr.listening import hear, load_frames
+from online_mllr.model import Model
+from online_mllr.sharding import Shard, by_speaker
+
+Extracted = tuple[Utterance, Floats | InputError]
+
+
+def extract(source: Model | FrontEnd, inputs: Inputs, cmvn: str | None = None) -> Iterator[Extracted]:
+    """Each input's frames as they are or, given a model and a `cmvn` mode, ready for it; or why there are none."""
+    if isinstance(source, FrontEnd) or cmvn is None:
+        yield from (_frames(source, utterance) for utterance in inputs)
+        return
+    for _, utterances in by_speaker(inputs, Shard()):
+        yield from ready_features(
+            source, (utterance for _, utterance in utterances), Normaliser(source, cmvn)
+        )
+
+
+def ready_features(
+    model: Model, utterances: Iterable[Utterance], normaliser: Normaliser
+) -> Iterator[Extracted]:
+    """One speaker's features (T, D), ready for the model."""
+    loaded: Iterable[Extracted] = (_frames(model, utterance) for utterance in utterances)
+    if normaliser.mode == "speaker":
+        loaded = list(loaded)
+        normaliser.measure(frames for _, frames in loaded if not isinstance(frames, InputError))
+    for utterance, frames in loaded:
+        yield utterance, frames if isinstance(frames, InputError) else normaliser.process(frames)
+
+
+@contextmanager
+def open_output(name: str, text: Path | None) -> Iterator[Callable[[Utterance, Floats], None]]:
+    """A wspecifier, or a folder that becomes a data directory, with a copy of the transcripts `text`."""
+    folder = None if Specifier.is_one(name) or name == "-" or name.endswith(".ark") else Path(name).absolute()
+    if folder is not None and "," in str(folder):
+        raise InputError(
+            f"{folder}: Kaldi cannot name an archive whose path has a comma. Choose another folder."
+        )
+    speakers = []
+    with TableWriter(
+        name if folder is None else f"ark,scp:{folder / 'feats.ark'},{folder / 'feats.scp'}"
+    ) as table:
+
+        def write(utterance: Utterance, frames: Floats) -> None:
+            table.write(utterance.key, frames)
+            speakers.append(f"{utterance.key} {utterance.speaker}\n")
+
+        yield write
+    if folder is not None and not (folder / "wav.scp").exists():  # a data directory keeps its own lists
+        write_bytes(folder / "utt2spk", "".join(speakers).encode())
+        if text is not None:
+            write_bytes(folder / "text", read_bytes(text))
+
+
+def _frames(source: Model | FrontEnd, utterance: Utterance) -> Extracted:
+    try:
+        if isinstance(source, Model):
+            return utterance, load_frames(source, utterance)
+        loaded = utterance.load()
+        return utterance, next(hear(source, loaded, None, utterance.key)).frames if isinstance(
+            loaded, Audio
+        ) else loaded
+    except InputError as error:
+        return utterance, error

@@ -1,0 +1,102 @@
+"""A speaker's state as a file. docs/formats.md lists the arrays."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.rows import free_columns
+from online_mllr.adapt.statistics import Statistics
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import OptionError
+from online_mllr.formats.container import Container, read_container, write_container
+from online_mllr.formats.files import PathLike
+from online_mllr.formats.trees import tree_arrays, tree_from
+
+VERSION = 1
+_LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
+
+
+@dataclass(eq=False)
+class SpeakerState:
+    fingerprint: str  # of the model
+    options: AdaptOptions
+    folds: list[Statistics]  # one, unless classes are cross-validated
+    transforms: Transforms
+    cmvn: Floats | None = None  # (2, raw width + 1)
+    utterances: int = 0
+
+
+def write_profile(path: PathLike, state: SpeakerState) -> None:
+    transforms = state.transforms
+    header = {
+        "fingerprint": state.fingerprint,
+        "options": asdict(state.options),
+        "folds": len(state.folds),
+        "utterances": state.utterances,
+        "gain": float(transforms.gain),
+    }
+    arrays = {
+        name: getattr(transforms, name)
+        for name in ("occupancies", "classes", "feature", "means", "variance_scales")
+    }
+    arrays |= {"cmvn": state.cmvn, **tree_arrays(transforms.tree)}
+    for number, stats in enumerate(state.folds):
+        seen = np.flatnonzero((stats.counts != 0) | stats.sums.any(axis=1))
+        sparse = stats.arrays() | {"seen": seen, "counts": stats.counts[seen], "sums": stats.sums[seen]}
+        arrays |= {f"{number}/{name}": array for name, array in sparse.items()}
+    write_container(path, "profile", VERSION, header, arrays)
+
+
+def read_profile(path: PathLike) -> SpeakerState:
+    """Every shape and index in the result agrees with the rest."""
+    file = read_container(path, "profile", VERSION)
+    tree, dim = tree_from(file), file.array("0/sums", float, None, None).shape[1]
+    nodes, count = tree.num_nodes, file.value("folds", int)
+    if not 0 < count * len(tree.gaussian_nodes) * dim <= _LARGEST or count < 1 or dim > 1024:
+        file.fail("the size of its statistics is impossible")
+    try:
+        options = AdaptOptions(**file.value("options", dict))
+        width = len(free_columns(options.mllr_type, dim, options.blocks or 1))
+    except (TypeError, OptionError) as error:
+        file.fail(f"its options are not valid ({error})")
+    transforms = Transforms(
+        tree,
+        file.array("occupancies", float, nodes),
+        file.array("classes", int, nodes),
+        file.optional("feature", float, dim, dim + 1),
+        file.optional("means", float, nodes, dim, None),
+        file.optional("variance_scales", float, nodes, dim),
+        file.value("gain", float),
+    )
+    scales = transforms.variance_scales
+    if not -1 <= transforms.classes.min() <= transforms.classes.max() < nodes or (
+        scales is not None and scales.min() <= 0
+    ):
+        file.fail("a class or a variance scale is impossible")
+    folds = [_read_fold(file, f"{number}/", transforms, dim, width) for number in range(count)]
+    cmvn = file.optional("cmvn", float, 2, None)
+    return SpeakerState(
+        file.value("fingerprint", str), options, folds, transforms, cmvn, file.value("utterances", int)
+    )
+
+
+def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int, width: int) -> Statistics:
+    gaussians, leaves = len(transforms.tree.gaussian_nodes), len(transforms.tree.leaves)
+    pairs = (dim + 1) * (dim + 2) // 2
+    seen = file.array(prefix + "seen", int, None)
+    if not ((seen >= 0) & (seen < gaussians)).all():
+        file.fail("it names a Gaussian that its tree lacks")
+    stats = Statistics(
+        np.zeros(gaussians),
+        np.zeros((gaussians, dim)),
+        file.optional(prefix + "mean_grams", float, leaves, width * (width + 1) // 2, dim),
+        file.optional(prefix + "feature_count", float),
+        file.optional(prefix + "feature_targets", float, dim + 1, dim),
+        file.optional(prefix + "feature_grams", float, pairs, dim),
+        file.optional(prefix + "leaf_grams", float, leaves, pairs, dim),
+    )
+    stats.counts[seen] = file.array(prefix + "counts", float, len(seen))
+    stats.sums[seen] = file.array(prefix + "sums", float, len(seen), dim)
+    return stats

@@ -1,0 +1,45 @@
+"""All the settings of recognition, gathered from keywords. The command line uses the same names."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from online_mllr._options import check_options, flag
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.errors import OptionError
+from online_mllr.search.options import SearchOptions
+
+
+@dataclass(frozen=True)
+class ModeOptions:
+    adapt: Literal["none", "incremental", "static"] = "incremental"
+    cmvn: Literal["online", "speaker", "utterance", "none"] = "online"
+    max_passes: int = 4
+    pause: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_options(self, positive=("max_passes", "pause"))
+
+
+GROUPS = (ModeOptions, AdaptOptions, SearchOptions)
+
+
+@dataclass(frozen=True)
+class Options:
+    mode: ModeOptions
+    adaptation: AdaptOptions
+    search: SearchOptions
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Options":
+        names = [[field.name for field in fields(group)] for group in GROUPS]
+        known = [name for own in names for name in own]
+        for name in keywords:
+            if name not in known:
+                nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+                raise OptionError(f"There is no option {name} ({flag(name)}). Did you mean {nearest}?")
+        mode, adaptation, search = (
+            {name: keywords[name] for name in own if name in keywords} for own in names
+        )
+        return cls(ModeOptions(**mode), AdaptOptions(**adaptation), SearchOptions(**search))

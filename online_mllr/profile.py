@@ -1,0 +1,58 @@
+"""One speaker's state, kept between runs."""
+
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import InputError
+from online_mllr.formats.files import PathLike
+from online_mllr.formats.profiles import SpeakerState, read_profile, write_profile
+from online_mllr.model import Model
+
+
+class Profile:
+    """Normalisation, statistics and transforms, with the options and the tree that made them.
+
+    Get one from a `Recognizer`, an `Adapter` or `Profile.load`.
+    """
+
+    def __init__(self, state: SpeakerState, name: str = "The profile") -> None:
+        self._state, self._name = state, name
+
+    def __repr__(self) -> str:
+        return f"<Profile: {self.utterances} utterances, {self.frames:.0f} frames>"
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Profile":
+        return cls(read_profile(path), str(path))
+
+    def save(self, path: PathLike) -> None:
+        """Whatever happens meanwhile, `path` holds either its old content or the whole profile."""
+        write_profile(path, self._state)
+
+    @property
+    def utterances(self) -> int:
+        """How many it has learned from."""
+        return self._state.utterances
+
+    @property
+    def frames(self) -> float:
+        """The weight of its statistics."""
+        return float(self.transforms.occupancies[0])
+
+    @property
+    def transforms(self) -> Transforms:
+        return self._state.transforms
+
+
+def state_of(profile: Profile, model: Model | None = None) -> SpeakerState:
+    """What a profile holds, for this package's own use; checked to belong to `model`, if that is given."""
+    if not isinstance(profile, Profile):
+        raise InputError(f"{profile!r} is not a profile. Read a file with Profile.load.")
+    state = profile._state
+    if model is not None and (
+        state.fingerprint != model.fingerprint
+        or state.folds[0].sums.shape != model.acoustic.mixtures.means.shape
+    ):
+        raise InputError(
+            f"{profile._name} belongs to another model than {model.directory} "
+            f"(fingerprint {state.fingerprint[:16]}, not {model.fingerprint}). Use its model, or start a new profile."
+        )
+    return state

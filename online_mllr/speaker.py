@@ -1,0 +1,125 @@
+"""One speaker's statistics and transforms as they grow: what the adapter and the recogniser both drive."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.statistics import Statistics, total
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import InputError
+from online_mllr.formats.profiles import SpeakerState
+from online_mllr.model import Model
+from online_mllr.options import Options
+from online_mllr.profile import Profile, state_of
+from online_mllr.trees.splitting import acoustic_tree
+from online_mllr.trees.tree import RegressionTree
+
+
+class Speaker:
+    """Options come from the model, then from `profile`, then from `keywords`. `profile` itself is not changed."""
+
+    def __init__(
+        self, model: Model, profile: Profile | None, tree: RegressionTree | None, keywords: Mapping[str, Any]
+    ) -> None:
+        stored = None if profile is None else state_of(profile, model)
+        chosen = {**model.defaults, **(asdict(stored.options) if stored else {}), **keywords}
+        if chosen.get("blocks") is None:
+            chosen["blocks"] = _natural_blocks(model)
+        self.model, self.options = model, Options.of(chosen)
+        options = self.options.adaptation
+        if tree is None and stored and stored.options.leaves == options.leaves:
+            tree = stored.transforms.tree
+        elif tree is None and "leaves" not in keywords:
+            tree = model.tree
+        self.estimator = estimator_for(model.acoustic, tree, options)
+        self.state = self._resume(stored)
+        self.profile = Profile(self.state)
+        self._adapted: AdaptedModel | None = None
+
+    @property
+    def adapted(self) -> AdaptedModel:
+        if self._adapted is None:
+            self._adapted = self.adapt(self.state.transforms, self.state.folds)
+        return self._adapted
+
+    def adapt(self, transforms: Transforms, folds: Sequence[Statistics]) -> AdaptedModel:
+        """The model under any `transforms`, which came from `folds`."""
+        twin = self.model.acoustic.speaker_independent
+        if twin is not None and transforms.feature is None and twin is not self.estimator.mixtures:
+            return AdaptedModel(twin)  # the speaker-adaptive model makes no sense without a transform
+        return AdaptedModel(self.estimator.adapted(transforms, folds), transforms.feature)
+
+    def gaussian_posteriors(
+        self, features: Floats, pdfs: Posteriors, model: AdaptedModel | None = None
+    ) -> Posteriors:
+        """Share the pdfs' weights among their Gaussians, as `model` or else the adapted model sees them."""
+        model = model or self.adapted
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs)[0]
+
+    def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
+        """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""
+        state, half_life = self.state, self.options.adaptation.forget
+        if half_life is not None:
+            factor = 0.5 ** (len(features) * self.model.frame_seconds / half_life)
+            state.folds = [fold * factor for fold in state.folds]
+            state.cmvn = None if state.cmvn is None else state.cmvn * factor
+        self.estimator.accumulate(
+            state.folds[state.utterances % len(state.folds)], features, gaussians, weigh_silence
+        )
+        state.utterances += 1
+
+    def estimate(self) -> None:
+        self.use(self.estimator.estimate(self.state.folds))
+
+    def use(self, transforms: Transforms) -> None:
+        self.state.transforms, self._adapted = transforms, None
+
+    def _resume(self, stored: SpeakerState | None) -> SpeakerState:
+        options, estimator = self.options.adaptation, self.estimator
+        count = options.num_folds if options.classes == "cross-validation" else 1
+        if stored is None:
+            folds = [estimator.empty() for _ in range(count)]
+            return SpeakerState(self.model.fingerprint, options, folds, estimator.estimate(folds))
+        same_tree = stored.transforms.tree.same_as(estimator.tree)
+        needed = estimator.empty().arrays().keys()
+        if same_tree and stored.options == options and all(needed <= f.arrays().keys() for f in stored.folds):
+            return replace(stored, folds=copy.deepcopy(stored.folds))
+        kept = stored.folds if len(stored.folds) == count else [total(stored.folds)]
+        folds = [estimator.adopt(fold, same_tree) for fold in kept]
+        folds += [estimator.adopt(kept[0] * 0.0, same_tree) for _ in range(count - len(kept))]
+        return replace(stored, options=options, folds=folds, transforms=estimator.estimate(folds))
+
+
+@lru_cache(maxsize=4)
+def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions) -> Estimator:
+    """Speakers share one, since its priors take a while to work out. With no `tree`, it builds the acoustic one."""
+    twin = acoustic.speaker_independent
+    mixtures = acoustic.mixtures if twin is None or "fmllr" in options.methods else twin
+    if tree is None:
+        tree = _default_tree(acoustic, options.leaves)
+    elif len(tree.gaussian_nodes) != mixtures.num_gaussians:
+        raise InputError(
+            f"The regression tree is for {len(tree.gaussian_nodes)} Gaussians, but the model has "
+            f"{mixtures.num_gaussians}. Build it for this model with `online-mllr tree`."
+        )
+    return Estimator(mixtures, acoustic.silent_gaussians, tree, options)
+
+
+@lru_cache(maxsize=4)
+def _default_tree(acoustic: AcousticModel, leaves: int) -> RegressionTree:
+    return acoustic_tree(acoustic.mixtures, acoustic.silent_gaussians, leaves)
+
+
+def _natural_blocks(model: Model) -> int:
+    """One for the cepstra and one for each order of their deltas; after LDA, blocks of about that size."""
+    if model.frontend is not None and model.frontend.deltas is not None:
+        return model.frontend.deltas.delta_order + 1
+    return next((count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1)
