@@ -1,0 +1,5 @@
+"""`python -m online_mllr` is the online-mllr command."""
+
+from online_mllr.cli.main import main
+
+main()

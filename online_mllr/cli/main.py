@@ -1,0 +1,88 @@
+"""The entry point: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import difflib
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from online_mllr import __version__
+from online_mllr.cli.terminal import NOTHING_STARTED, SOME_FAILED, say_error, show_log
+from online_mllr.errors import OnlineMllrError
+
+# Each is a module here with a `command`. It imports the mathematics only when it runs, so that help is quick.
+COMMANDS = (
+    "decode",
+    "score",
+    "features",
+    "info",
+)
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            nearest = difflib.get_close_matches(cmd_name, COMMANDS, n=1, cutoff=0)[0]
+            ctx.fail(f"There is no command {cmd_name!r}. Did you mean {nearest!r}?")
+        command: click.Command = import_module(f"online_mllr.cli.{cmd_name}").command
+        return command
+
+
+@click.group(
+    "online-mllr",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="online-mllr")
+def commands() -> None:
+    """Speech recognition that adapts to the speaker, for Kaldi and HTK Gaussian-mixture models.
+
+    \b
+    Examples:
+      online-mllr demo
+      online-mllr decode data/test --model exp/tri1 > hyp.txt
+    """
+
+
+def main() -> None:
+    # The matrices are small, and speakers are what runs in parallel: more BLAS threads would only spin.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except (OSError, AttributeError):  # already reported; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(status)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    with show_log():
+        try:
+            return int(commands.main(arguments, "online-mllr", standalone_mode=False) or 0)
+        except click.ClickException as error:
+            error.show()
+            return NOTHING_STARTED
+        except click.Abort:
+            return _INTERRUPTED
+        except OnlineMllrError as error:
+            say_error(str(error))
+            return NOTHING_STARTED
+        except OSError as error:
+            place = error.filename or "The output"
+            say_error(
+                f"{place}: {error.strerror or error}. Check the path, its permissions and the free space."
+            )
+            return SOME_FAILED
+        except MemoryError:
+            say_error("There is not enough memory. Lower --jobs, or cut the input into shorter utterances.")
+            return SOME_FAILED

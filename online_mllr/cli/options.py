@@ -1,0 +1,164 @@
+"""Options that several commands share. Those of recognition are derived from their dataclasses."""
+
+import difflib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+import click
+
+from online_mllr._options import flag, option_types
+from online_mllr.errors import OptionError
+from online_mllr.options import GROUPS
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+Decorator = Callable[[_Command], _Command]
+
+PATH = click.Path(path_type=Path, readable=False)
+_HELP = {
+    "adapt": "Adapt after each utterance, on the whole recording and then decode again, or not at all.",
+    "method": "Any of fmllr, mllr, variance and map, joined by +.  [default: fmllr+mllr; mllr with other --classes]",
+    "classes": "Which nodes of the regression tree get a transform.",
+    "cmvn": "Whose mean normalises raw cepstra; online is the speaker's so far.",
+    "beam": "Pruning beam, as in Kaldi.",
+    "max_active": "Most states kept at a frame.",
+    "acoustic_scale": "Weight of the acoustic scores against the graph's.",
+    "max_passes": "Most times that static mode decodes the recording.",
+    "pause": "Seconds without speech that end an utterance in unsegmented audio.",
+    "forget": "Seconds of speech after which older speech counts half.  [default: never]",
+    "prior_frames": "Frames' worth of pull toward the identity or the parent node; 0 for plain estimates.",
+    "mllr_type": "The form of the mean transforms.",
+    "fmllr_type": "The form of the feature transform.",
+    "blocks": "Blocks in a block-diagonal transform.  [default: one for each order of deltas]",
+    "leaves": "Speech leaves of the regression tree, when it is built on demand.",
+    "threshold": "Frames that a node needs with --classes=threshold.",
+    "min_gaussians": "Gaussians that a node needs for a transform of its own.",
+    "level": "Splits of speech with --classes=fixed: 2**LEVEL classes.",
+    "silence_apart": "Whether silence has its own class with --classes=fixed or iterative.",
+    "folds": "Folds for static mode and for cross-validation.  [default: 5; 1 with --classes=iterative]",
+    "silence_weight": "Weight of silence frames in fMLLR.",
+    "map_tau": "Frames' worth of the prior mean in MAP.",
+}
+ESTIMATION = ("method", "classes", "cmvn", *list(_HELP)[list(_HELP).index("forget") :])
+SEARCH = ("beam", "max_active", "acoustic_scale")
+
+
+def combine(*decorators: Decorator[Any]) -> Decorator[Any]:
+    """One decorator that lists the options in the order given."""
+
+    def decorate(command: _Command) -> _Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def settings(*names: str) -> Decorator[Any]:
+    """The named options of recognition, or all. Each is None unless the user gives it; see `given`."""
+    return combine(*(_setting(name) for name in _HELP if name in names or not names))
+
+
+def given(values: dict[str, Any]) -> dict[str, Any]:
+    """Without what the user left open, which a model's or a profile's own choice may fill."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _setting(name: str) -> Decorator[Any]:
+    group = next(group for group in GROUPS if name in option_types(group))
+    kind, default = option_types(group)[name], getattr(group, name)
+    values = click.Choice(get_args(kind)) if get_origin(kind) is Literal else (get_args(kind) or (kind,))[0]
+    shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
+    return click.option(
+        flag(name), type=values, help=_HELP[name] + f"  [default: {shown}]" * (default is not None)
+    )
+
+
+def _read_config(context: click.Context, _: click.Parameter, name: str | None) -> None:
+    if name is None:
+        return
+    from online_mllr.formats.conf import read_conf
+
+    options = {
+        text[2:]: option for option in context.command.params for text in option.opts if text.startswith("--")
+    }
+    del options["config"]
+    context.default_map = {}
+    for key, setting in read_conf(_config_path(name)).items():
+        if key not in options:
+            if key.replace("-", "_") in _HELP:  # one file may serve several commands
+                continue
+            nearest = difflib.get_close_matches(key, options, n=1, cutoff=0)[0]
+            raise OptionError(f"{setting.place}: there is no option --{key}. Did you mean --{nearest}?")
+        option = options[key]
+        try:
+            value = option.type_cast_value(context, [setting.value] if option.multiple else setting.value)
+        except click.BadParameter as error:
+            raise OptionError(f"{setting.place}: --{key}: {error.message}") from None
+        context.default_map[str(option.name)] = value
+
+
+def _config_path(name: str) -> Path:
+    """A file, or else one of the presets, which a wheel holds inside the package and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    presets = [
+        folder / "conf" / f"{name}.conf" for folder in (package, package.parent) if name == Path(name).name
+    ]
+    return next((path for path in (Path(name), *presets) if path.exists()), Path(name))
+
+
+def _set_policy(_: click.Context, option: click.Parameter, value: str | bool | None) -> None:
+    from dataclasses import replace
+
+    from online_mllr.formats.policy import get_policy, set_policy
+
+    change: dict[str, Any] = {"encoding": value} if option.name == "encoding" else {"commands": not value}
+    set_policy(replace(get_policy(), **change))
+
+
+model = click.option(
+    "--model", type=PATH, help="A Kaldi model directory or an HTK MMF.  [default: the bundled model]"
+)
+graph = click.option(
+    "--graph", type=PATH, help="A folder with HCLG.fst and words.txt.  [default: the model's graph/]"
+)
+inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+utt2spk = click.option(
+    "--utt2spk", metavar="FILE", help="Each utterance's speaker.  [default: the directory's, or one for all]"
+)
+raw_rate = click.option(
+    "--raw-rate",
+    type=click.IntRange(min=1),
+    metavar="HZ",
+    help="Sample rate of raw 16-bit PCM, as on stdin (INPUT -).",
+)
+jobs = click.option(
+    "--jobs", type=click.IntRange(1, 1024), default=1, metavar="N", help="Speakers at a time.  [default: 1]"
+)
+shard = click.option(
+    "--shard", default="1/1", metavar="K/N", help="Do only the Kth of N parts of the speakers."
+)
+common = combine(
+    click.option(
+        "--config",
+        metavar="FILE",
+        is_eager=True,
+        expose_value=False,
+        callback=_read_config,
+        help="Any options, as --name=value lines in a file; or the name of a preset.",
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        expose_value=False,
+        callback=_set_policy,
+        help="Code page of text files that are not Unicode, such as cp1252.",
+    ),
+    click.option(
+        "--no-commands",
+        is_flag=True,
+        expose_value=False,
+        callback=_set_policy,
+        help="Refuse to run the commands in scp files and specifiers.",
+    ),
+)
