@@ -1,0 +1,1 @@
+"""HTK's files: features, labels, models (MMF) and transforms (TMF)."""
