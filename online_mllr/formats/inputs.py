@@ -16,6 +16,7 @@ from online_mllr.formats import audio
 from online_mllr.formats.audio import Audio, Source, open_audio
 from online_mllr.formats.audio_headers import has_signature
 from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
+from online_mllr.formats.htk.features import is_feature_file, read_features
 from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
 from online_mllr.formats.kaldi.matrices import read_matrix
 from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
@@ -232,6 +233,8 @@ def _load_file(path: str, raw_rate: int | None, location: Location | None = None
     """A file of one utterance, of whichever kind."""
     if is_file(path) and not path.lower().endswith(audio.SUFFIXES):
         head = _head(path)
+        if not has_signature(head) and is_feature_file(path):
+            return read_features(path)
         if not has_signature(head) and (location or head.startswith(BINARY_MARK)):
             return load_location(location or Location(path, path), read_matrix)
     return open_audio(path, raw_rate=raw_rate)

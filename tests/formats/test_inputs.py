@@ -206,3 +206,14 @@ def test_standard_input_belongs_to_this_process(monkeypatch):
     monkeypatch.setattr(os, "getpid", lambda: -1)
     with pytest.raises(InputError, match="another process"):
         utterance.load()
+
+
+def test_htk_features_alone_and_in_lists(shared):
+    folder = shared / "reference/htk"
+    found = outcomes(f"{folder}/adapt.scp")
+    assert (len(found), sum(shape[0] for _, shape in found.values())) == (13, 4134)
+    path = folder / "feat/an406-fcaw-b.mfc"
+    for name in (path, saved(Path("keyed.scp"), f"an406-fcaw-b {path}\n")):
+        (utterance,) = open_inputs([str(name)])
+        assert utterance.key == "an406-fcaw-b"
+        np.testing.assert_array_equal(utterance.load(), np.fromfile(path, ">f4", offset=12).reshape(-1, 39))
