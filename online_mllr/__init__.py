@@ -10,13 +10,24 @@ from online_mllr.errors import OnlineMllrError
 
 if TYPE_CHECKING:
     from online_mllr.adapter import Adapter
+    from online_mllr.grammar import with_vocabulary
     from online_mllr.model import Model, load_model
     from online_mllr.profile import Profile
     from online_mllr.recognizer import Recognizer
     from online_mllr.results import Result, Word
 
 __version__ = "0.1.0"
-__all__ = ["Adapter", "Model", "OnlineMllrError", "Profile", "Recognizer", "Result", "Word", "load_model"]
+__all__ = [
+    "Adapter",
+    "Model",
+    "OnlineMllrError",
+    "Profile",
+    "Recognizer",
+    "Result",
+    "Word",
+    "load_model",
+    "with_vocabulary",
+]
 
 # Imported on first use, so that the command's help does not wait for numba.
 _HOMES = {
@@ -27,6 +38,7 @@ _HOMES = {
     "Result": "results",
     "Word": "results",
     "load_model": "model",
+    "with_vocabulary": "grammar",
 }
 
 if not TYPE_CHECKING:

@@ -16,6 +16,7 @@ COMMANDS = (
     "decode",
     "score",
     "features",
+    "graph",
     "info",
 )
 _INTERRUPTED = 130

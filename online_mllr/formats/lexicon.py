@@ -1,4 +1,4 @@
-"""Pronunciation dictionaries as Kaldi, CMUdict and HTK write them."""
+"""Pronunciation dictionaries as Kaldi, CMUdict and HTK write them; and lists of words and phrases."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,6 +9,7 @@ from pathlib import Path
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.text import Line, read_lines
+from online_mllr.graph.grammars import END, START
 from online_mllr.graph.lexicon import Lexicon, Pronunciation
 
 # CMUdict has words such as #HASH-MARK and ;SEMI-COLON, so one such character starts no comment.
@@ -51,6 +52,18 @@ def _pronunciation(line: Line, fields: list[str], weighted: bool) -> Pronunciati
     if not fields and output is None:  # HTK's sentence marks, such as `!ENTER []`, have no sound
         line.fail(f"{line.fields[0][:60]} has no phones. Write them after the word, with spaces between.")
     return Pronunciation(tuple(fields), probability, output)
+
+
+def read_phrases(path: PathLike) -> list[str]:
+    return [phrase for line in read_lines(path) if (phrase := _COMMENT.sub("", line.text))]
+
+
+def read_words(path: PathLike) -> list[str]:
+    """Words parted by white space or commas, or those of a symbol table such as Kaldi's words.txt."""
+    rows = [phrase.split() for phrase in read_phrases(path)]
+    if [_EPSILON, "0"] in rows:
+        return [word for word, *_ in rows if word not in (_EPSILON, START, END, "#0")]
+    return [word for row in rows for word in " ".join(row).replace(",", " ").split()]
 
 
 @cache

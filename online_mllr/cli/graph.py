@@ -1,0 +1,74 @@
+"""online-mllr graph"""
+
+import os
+from pathlib import Path
+
+import click
+
+from online_mllr.cli import options
+from online_mllr.cli.terminal import say
+
+lexicon_option = click.option(
+    "--lexicon",
+    type=options.PATH,
+    metavar="FILE",
+    help="Pronunciations, as Kaldi, CMUdict or HTK write them.  [default: the model's, then CMUdict]",
+)
+vocabulary_options = options.combine(
+    click.option("--words", help="Words to listen for, parted by spaces or commas; or a file of them."),
+    click.option("--phrases", type=options.PATH, metavar="FILE", help="Phrases to listen for, one a line."),
+    lexicon_option,
+)
+
+
+def read_vocabulary(words: str | None, phrases: Path | None) -> list[str]:
+    """What --words and --phrases name, as phrases."""
+    from online_mllr.formats.lexicon import read_phrases, read_words
+
+    listed = read_phrases(phrases) if phrases else []
+    if words is None:
+        return listed
+    # Not a folder, which may share its name with a word; and os.path takes text too long for a path.
+    is_file = os.path.exists(words) and not os.path.isdir(words)  # noqa: PTH110, PTH112
+    return listed + (read_words(words) if is_file else words.replace(",", " ").split())
+
+
+@click.command("graph")
+@options.model
+@click.option("--lm", type=options.PATH, metavar="FILE", help="An ARPA language model, plain or gzipped.")
+@vocabulary_options
+@click.option(
+    "--output", type=options.PATH, metavar="DIR", required=True, help="The folder for HCLG.fst and words.txt."
+)
+@options.common
+def command(
+    model: Path | None,
+    lm: Path | None,
+    words: str | None,
+    phrases: Path | None,
+    lexicon: Path | None,
+    output: Path,
+) -> None:
+    """Build a decoding graph from words, phrases or a language model.
+
+    Give the folder to other commands as --graph. Kaldi reads it too.
+
+    \b
+    Examples:
+      online-mllr graph --words "yes no maybe" --output answers
+      online-mllr graph --model exp/tri1 --lexicon lexicon.txt --lm lm.arpa.gz --output exp/tri1/graph
+    """
+    if (lm is None) == (words is None and phrases is None):
+        raise click.UsageError("Say what may be spoken: give either --lm, or --words and/or --phrases.")
+    from online_mllr.formats.kaldi.graph_folder import write_graph_folder
+    from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph
+    from online_mllr.model import load_model
+
+    loaded = load_model(model)
+    compiler = graph_compiler(loaded, lexicon)
+    built = arpa_graph(compiler, lm) if lm else phrases_graph(compiler, read_vocabulary(words, phrases))
+    write_graph_folder(output, built, loaded.acoustic.phones)
+    count, graph = len(built.words) - 1, built.graph
+    say(
+        f"Wrote {output}: {count:,} word{'s' * (count != 1)}, {graph.num_states:,} states, {len(graph.arcs):,} arcs."
+    )
