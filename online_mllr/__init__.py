@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from online_mllr.profile import Profile
     from online_mllr.recognizer import Recognizer
     from online_mllr.results import Result, Word
+    from online_mllr.tree_files import load_tree, save_tree
 
 __version__ = "0.1.0"
 __all__ = [
@@ -26,6 +27,8 @@ __all__ = [
     "Result",
     "Word",
     "load_model",
+    "load_tree",
+    "save_tree",
     "with_vocabulary",
 ]
 
@@ -38,6 +41,8 @@ _HOMES = {
     "Result": "results",
     "Word": "results",
     "load_model": "model",
+    "load_tree": "tree_files",
+    "save_tree": "tree_files",
     "with_vocabulary": "grammar",
 }
 

@@ -14,11 +14,11 @@ from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
-from online_mllr.errors import InputError
 from online_mllr.formats.profiles import SpeakerState
 from online_mllr.model import Model
 from online_mllr.options import Options
 from online_mllr.profile import Profile, state_of
+from online_mllr.tree_files import check_tree
 from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import RegressionTree
 
@@ -105,11 +105,7 @@ def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options:
     mixtures = acoustic.mixtures if twin is None or "fmllr" in options.methods else twin
     if tree is None:
         tree = _default_tree(acoustic, options.leaves)
-    elif len(tree.gaussian_nodes) != mixtures.num_gaussians:
-        raise InputError(
-            f"The regression tree is for {len(tree.gaussian_nodes)} Gaussians, but the model has "
-            f"{mixtures.num_gaussians}. Build it for this model with `online-mllr tree`."
-        )
+    check_tree(tree, mixtures.num_gaussians, mixtures.dim)
     return Estimator(mixtures, acoustic.silent_gaussians, tree, options)
 
 

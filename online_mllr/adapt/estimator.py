@@ -14,6 +14,7 @@ from online_mllr.adapt.cross_validation import validated
 from online_mllr.adapt.map import map_means
 from online_mllr.adapt.mllr import Regression
 from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.refinement import may_have_transform, refine, refines
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
@@ -94,9 +95,9 @@ class Estimator:
         if "mllr" in options.methods and chosen.any():
             transforms = self._with_mllr(transforms, stats, folds, chosen)
         if "variance" in options.methods and chosen.any():
-            scales = variance.estimate_scales(self.mixtures, stats, transforms, self._node_prior)
+            scales = variance.estimate_scales(self.mixtures, stats, transforms, self.options.node_prior)
             transforms = replace(transforms, variance_scales=scales)
-        return transforms
+        return transforms.untied() if refines(tree, options) else transforms
 
     def adapted(self, transforms: Transforms, folds: Sequence[Statistics]) -> Mixtures:
         """The mixtures that score features once `transforms.feature` has moved them."""
@@ -124,11 +125,11 @@ class Estimator:
             chosen = occupancies > options.threshold
         else:
             chosen = occupancies > (
-                1e-6 if self._node_prior else _FRAMES_PER_UNKNOWN * len(self.regression.columns)
+                1e-6 if self.options.node_prior else _FRAMES_PER_UNKNOWN * len(self.regression.columns)
             )
         if options.classes in ("fixed", "iterative"):
             chosen &= down_to_level(self.tree, self.silent, options.level, options.silence_apart)
-        return chosen & self._large_enough
+        return chosen & self._eligible
 
     def _with_fmllr(self, transforms: Transforms, stats: Statistics) -> Transforms:
         sums, prior_frames = _feature_sums(stats), self.options.prior_frames
@@ -149,8 +150,12 @@ class Estimator:
             chosen = chosen & validated(self.regression, [self.leaf_sums(fold, transforms) for fold in folds])
         grams, targets = self.leaf_sums(stats, transforms)
         steps, solved = self.regression.solve(
-            tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, self._node_prior
+            tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, self.options.node_prior
         )
+        if refines(tree, self.options):
+            steps = refine(
+                self.regression, self.options, (grams, targets), transforms.occupancies, steps, solved
+            )
         gain = sum(map(rows.gain, grams, targets, steps[tree.leaves]))
         return replace(
             transforms,
@@ -159,13 +164,10 @@ class Estimator:
             gain=transforms.gain + gain / transforms.occupancies[0],
         )
 
-    @property
-    def _node_prior(self) -> float:
-        return self.options.prior_frames if self.options.classes == "prior" else 0
-
     @cached_property
-    def _large_enough(self) -> Bools:
-        return self.tree.sum_gaussians(np.ones(len(self.silent))) >= self.options.min_gaussians
+    def _eligible(self) -> Bools:
+        sizes = self.tree.sum_gaussians(np.ones(len(self.silent)))
+        return (sizes >= self.options.min_gaussians) & may_have_transform(self.tree)
 
     @cached_property
     def _feature_prior(self) -> fmllr.FeatureSums:

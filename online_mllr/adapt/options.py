@@ -25,6 +25,8 @@ class AdaptOptions:
     level: int = 1
     folds: int | None = None
     silence_apart: bool = True
+    fuzzy_threshold: float | None = None
+    fuzzy_sweeps: int = 0
     silence_weight: float = 0.05
     map_tau: float = 15.0
     forget: float | None = None
@@ -38,6 +40,13 @@ class AdaptOptions:
             )
         if self.classes == "cross-validation" and ("mllr" not in self.methods or self.num_folds < 2):
             raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
+        if self.fuzzy_threshold is not None and "mllr" not in self.methods:
+            raise OptionError("--fuzzy-threshold weights the mean transforms, so it needs mllr in --method.")
+
+    @property
+    def node_prior(self) -> float:
+        """Frames' worth of pull of a node toward its parent."""
+        return self.prior_frames if self.classes == "prior" else 0
 
     @property
     def num_folds(self) -> int:

@@ -1,11 +1,11 @@
 """What adaptation estimates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.adapt.rows import extend
+from online_mllr.adapt.rows import extend, identity
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 
@@ -24,6 +24,18 @@ class Transforms:
     @property
     def nodes_in_use(self) -> Ints:
         return np.setdiff1d(self.classes[self.tree.leaves], [NO_NODE])
+
+    def untied(self) -> "Transforms":
+        """With a class of its own for each leaf whose matrix is no longer its class's, as after fuzzy weighting."""
+        if self.means is None:
+            return self
+        leaves, classes = self.tree.leaves, self.classes.copy()
+        differ = (self.means[leaves] != self.means[classes[leaves].clip(0)]).any(axis=(1, 2))
+        differ |= (classes[leaves] == NO_NODE) & (self.means[leaves] != identity(self.means.shape[1])).any(
+            (1, 2)
+        )
+        classes[leaves[differ]] = leaves[differ]
+        return replace(self, classes=classes)
 
     def moved_means(self, means: Floats) -> Floats:
         """(G, D) each mean, moved by its leaf's matrix."""

@@ -14,6 +14,7 @@ from online_mllr.cli.terminal import Tally, progress
 @options.inputs
 @options.model
 @options.graph
+@options.tree
 @options.utt2spk
 @click.option(
     "--format",
@@ -37,6 +38,7 @@ def command(
     inputs: tuple[str, ...],
     model: Path | None,
     graph: Path | None,
+    tree: Path | None,
     utt2spk: str | None,
     form: str,
     profiles: Path | None,
@@ -60,9 +62,11 @@ def command(
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.model import load_model
     from online_mllr.sharding import Shard
+    from online_mllr.tree_files import load_tree
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
-    batch = Batch(load_model(model, graph), options.given(settings), None, profiles)
+    loaded = load_model(model, graph)
+    batch = Batch(loaded, options.given(settings), load_tree(tree, loaded) if tree else None, profiles)
     tally, seconds = Tally(), 0.0
     with progress("Decoding", utterances.total if part.parts == 1 else None) as step:
         for event in batch.run(utterances, LocalExecutor(jobs), part):

@@ -36,6 +36,8 @@ _HELP = {
     "level": "Splits of speech with --classes=fixed: 2**LEVEL classes.",
     "silence_apart": "Whether silence has its own class with --classes=fixed or iterative.",
     "folds": "Folds for static mode and for cross-validation.  [default: 5; 1 with --classes=iterative]",
+    "fuzzy_threshold": "Fit fuzzy weights to each speaker, at the nodes with so many frames.  [default: off]",
+    "fuzzy_sweeps": "Sweeps over a fuzzy tree's transforms, one at a time; 0 solves for them jointly.",
     "silence_weight": "Weight of silence frames in fMLLR.",
     "map_tau": "Frames' worth of the prior mean in MAP.",
 }
@@ -121,6 +123,12 @@ model = click.option(
 )
 graph = click.option(
     "--graph", type=PATH, help="A folder with HCLG.fst and words.txt.  [default: the model's graph/]"
+)
+tree = click.option(
+    "--tree",
+    type=PATH,
+    metavar="FILE",
+    help="A regression tree from `online-mllr tree` or gmm-make-regtree.  [default: an acoustic one]",
 )
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 utt2spk = click.option(

@@ -12,7 +12,7 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.formats.container import Container, read_container, write_container
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.trees import tree_arrays, tree_from
+from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
 
 VERSION = 1
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
@@ -36,6 +36,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         "folds": len(state.folds),
         "utterances": state.utterances,
         "gain": float(transforms.gain),
+        **tree_header(transforms.tree),
     }
     arrays = {
         name: getattr(transforms, name)

@@ -11,11 +11,35 @@ NO_NODE = -1
 
 
 @dataclass(frozen=True, eq=False)
+class Mixing:
+    """Fuzzy classes: each leaf's transform is a weighted sum of the transforms of P nodes."""
+
+    nodes: Ints  # (P,)
+    weights: Floats  # (L, P) a leaf with only zeros, such as silence, takes no part
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """How each leaf's mean follows each node's from speaker to speaker, for leaves that a speaker has not used."""
+
+    centres: Floats  # (N, D) the average speaker's mean
+    correlations: Floats  # (L, N)
+    slopes: Floats  # (L, N, D) of the leaf's mean on the node's, above zero
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class RegressionTree:
     """Nested classes of Gaussians. Node 0 is the root, and a parent comes before its children."""
 
     parents: Ints  # (N,) NO_NODE for the root
     gaussian_nodes: Ints  # (G,) the leaf that holds each Gaussian
+    names: tuple[str, ...] = ()  # of each node, if they have any
+    coefficients: Floats | None = None  # (N,) the correlation of a node's two children; 0 if it is no merge
+    mixing: Mixing | None = None
+    predictors: Predictors | None = None
+
+    def __repr__(self) -> str:
+        return f"<RegressionTree: {len(self.gaussian_nodes)} Gaussians in {len(self.leaves)} leaves>"
 
     @property
     def num_nodes(self) -> int:
@@ -60,10 +84,18 @@ class RegressionTree:
         """From a number for each Gaussian (G,) to the sum below each node (N,)."""
         return self.sum_leaves(np.bincount(self.gaussian_leaves, values, len(self.leaves)).astype(float))
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All the numbers that make the tree, by name."""
+        arrays: dict[str, np.ndarray] = {"parents": self.parents, "gaussian_nodes": self.gaussian_nodes}
+        if self.coefficients is not None:
+            arrays["coefficients"] = self.coefficients
+        for prefix, part in (("mixing", self.mixing), ("predictors", self.predictors)):
+            arrays |= {f"{prefix}/{name}": array for name, array in vars(part).items()} if part else {}
+        return arrays
+
     def same_as(self, other: "RegressionTree") -> bool:
-        return np.array_equal(self.parents, other.parents) and np.array_equal(
-            self.gaussian_nodes, other.gaussian_nodes
-        )
+        ours, theirs = self.arrays(), other.arrays()
+        return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
     def fault(self) -> str | None:
         """What is wrong with arrays that came from a file, if anything."""
