@@ -87,6 +87,20 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for the cache line at flat index `start`. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        hints = [ir.IntType(32)(hint) for hint in (0, 3, 1)]  # to read, soon, data
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(hint.type for hint in hints)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *hints])
+
+    return types.void(array, types.intp), emit
+
+
+@_intrinsic
 def lane(_: Any, lanes: Any, index: Any) -> Any:
     return types.float32(_LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 

@@ -49,7 +49,7 @@ class Scorer:
         return len(self.offsets) - 1
 
     def columns(self, features: Floats) -> Floats:
-        """The terms of features (T, D) as `score_pdf` reads them: (K, T + 16)."""
+        """The terms of features (T, D) as `score_pdfs` reads them: (K, T + 16)."""
         columns = np.zeros((self.coefficients.shape[1], len(features) + lanes.WIDTH), np.float32)
         columns[:, : len(features)] = self.terms(features).T
         return columns
@@ -57,7 +57,9 @@ class Scorer:
     def log_likelihoods(self, features: Floats) -> Floats:
         """Of every pdf: (T, P)."""
         table = np.empty((len(features), self.num_pdfs), np.float32)
-        _score_all(self.coefficients, self.starts, self.columns(features), table)
+        columns, pdfs = self.columns(features), np.arange(self.num_pdfs, dtype=np.uint32)
+        for frame in range(0, len(features), lanes.WIDTH):
+            score_pdfs(self.coefficients, self.starts, columns, table, pdfs, frame)
         return table
 
     def gaussian_posteriors(self, features: Floats, pdfs: Posteriors) -> tuple[Posteriors, float]:
@@ -76,33 +78,37 @@ class Scorer:
 
 
 @kernel
-def score_pdf(
-    coefficients: Floats, starts: Ints, columns: Floats, table: Floats, pdf: int, frame: int
+def score_pdfs(
+    coefficients: Floats, starts: Ints, columns: Floats, table: Floats, pdfs: Ints, frame: int
 ) -> None:
-    """Fill `table[frame : frame + 16, pdf]` with log likelihoods."""
-    peak, total = lanes.fill(IMPOSSIBLE), lanes.fill(0.0)
-    for row in range(max(starts[pdf], 0), starts[pdf + 1], TILE):
-        a = b = c = d = lanes.fill(0.0)
-        for k in range(columns.shape[0]):
-            term = lanes.load(columns, k * columns.shape[1] + frame)
-            a = a + term * coefficients[row, k]
-            b = b + term * coefficients[row + 1, k]
-            c = c + term * coefficients[row + 2, k]
-            d = d + term * coefficients[row + 3, k]
-        top = lanes.maximum(lanes.maximum(lanes.maximum(a, b), lanes.maximum(c, d)), peak)
-        total = total * lanes.exp(peak - top) + lanes.exp(a - top) + lanes.exp(b - top)
-        total = total + lanes.exp(c - top) + lanes.exp(d - top)
-        peak = top
-    scores = lanes.maximum(peak + lanes.log(total), IMPOSSIBLE)
-    for step in range(min(lanes.WIDTH, len(table) - frame)):
-        table[frame + step, pdf] = lanes.lane(scores, step)
-
-
-@kernel
-def _score_all(coefficients: Floats, starts: Ints, columns: Floats, table: Floats) -> None:
-    for frame in range(0, len(table), lanes.WIDTH):
-        for pdf in range(table.shape[1]):
-            score_pdf(coefficients, starts, columns, table, pdf, frame)
+    """Fill `table[frame : frame + 16, pdfs]` with log likelihoods."""
+    terms = columns.shape[0]
+    for index, pdf in enumerate(pdfs):
+        peak, total = lanes.fill(IMPOSSIBLE), lanes.fill(0.0)
+        for row in range(max(starts[pdf], 0), starts[pdf + 1], TILE):
+            ahead = (
+                row + TILE if row + TILE < starts[pdf + 1] else starts[pdfs[min(index + 1, len(pdfs) - 1)]]
+            )
+            for offset in range(0, TILE * terms, lanes.WIDTH):
+                lanes.prefetch(coefficients, ahead * terms + offset)
+            a = b = c = d = lanes.fill(0.0)
+            for k in range(terms):
+                term = lanes.load(columns, k * columns.shape[1] + frame)
+                a = a + term * coefficients[row, k]
+                b = b + term * coefficients[row + 1, k]
+                c = c + term * coefficients[row + 2, k]
+                d = d + term * coefficients[row + 3, k]
+            top = lanes.maximum(lanes.maximum(lanes.maximum(a, b), lanes.maximum(c, d)), peak)
+            total = total * lanes.exp(peak - top) + lanes.exp(a - top) + lanes.exp(b - top)
+            total = total + lanes.exp(c - top) + lanes.exp(d - top)
+            peak = top
+        scores = lanes.maximum(peak + lanes.log(total), IMPOSSIBLE)
+        if frame + lanes.WIDTH <= len(table):  # a constant count, so that the loop unrolls
+            for step in range(lanes.WIDTH):
+                table[np.uint64(frame + step), pdf] = lanes.lane(scores, step)
+        else:
+            for step in range(len(table) - frame):
+                table[frame + step, pdf] = lanes.lane(scores, step)
 
 
 @kernel

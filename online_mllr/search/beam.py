@@ -2,7 +2,7 @@
 
 A token is one integer: its cost in the upper half and its place in the *trail* in the lower, so `min` picks
 the better of two with their histories. The trail holds each arc taken and the place of the arc before it.
-A frame is a few flat loops that count rather than branch, since a processor cannot predict a pruning test.
+Where they can, the loops count rather than branch, since a processor cannot predict a pruning test.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr.acoustic.scoring import score_pdf
+from online_mllr.acoustic.scoring import score_pdfs
 
 UNIT = 1 << 14  # integer steps in a cost of 1
 CEILING = 1 << 28  # the largest single cost; a few of them still fit a token's upper half
@@ -20,13 +20,13 @@ PLACE = 0xFFFFFFFF  # a token's lower half
 _MIN_ACTIVE = 20  # as in Kaldi: the beam widens rather than keep fewer tokens
 _BEAM_SLACK = UNIT // 2
 _BINS = 256
-_RUN = 4  # most states have no more arcs than this
 
-STATE = np.dtype([("first", "u4"), ("emitting", "u4"), ("epsilon", "u4")])  # emitting arcs come first
+# A state's arcs: those that emit, cheapest first, then the epsilon arcs, of which the cheapest costs `exit`.
+STATE = np.dtype([("first", "u4"), ("epsilons", "u4"), ("end", "u4"), ("exit", "i4")])
 HOP = np.dtype([("target", "u4"), ("pdf", "u4"), ("cost", "i4")])
 STEP = np.dtype([("arc", "u4"), ("previous", "u4")])
 LIVE = np.dtype([("token", "i8"), ("state", "u4")], align=True)
-MOVE = np.dtype([("token", "i8"), ("arc", "u4")], align=True)
+MOVE = np.dtype([("token", "i8"), ("arc", "u4"), ("pdf", "u4")])
 
 _u = np.uint64  # an unsigned index spares numba's test for negative ones
 
@@ -35,22 +35,24 @@ class Workspace(NamedTuple):
     """One decoder's scratch arrays."""
 
     tokens: Ints  # by state: the best token of the frame in progress, or EMPTY
+    reached: Ints  # the states that have one
     live: np.ndarray  # of LIVE: the tokens of the last frame
     moves: np.ndarray  # of MOVE: the arcs that they may take
-    reached: Ints  # the states that have a token in the frame in progress
-    queue: Ints  # a ring of the states whose epsilon arcs are still to be followed
-    queued: Ints  # by state: 1 while it is in the ring
+    by_pdf: Ints  # the best token that needs each pdf, or EMPTY; then the pdf's cost
+    pdfs: Ints  # those that are needed
+    unscored: Ints  # and those of them that have no score yet
     histogram: Ints
 
     @classmethod
-    def of_size(cls, states: int, arcs: int) -> "Workspace":
+    def of_size(cls, states: int, arcs: int, pdfs: int) -> "Workspace":
         return cls(
             np.full(states, EMPTY),
-            np.empty(states + 1, LIVE),
-            np.empty(arcs + _RUN, MOVE),
             np.empty(states + 1, np.uint32),
-            np.empty(1 << states.bit_length(), np.uint32),
-            np.zeros(states, np.uint8),
+            np.empty(states, LIVE),
+            np.empty(max(arcs, states) + 1, MOVE),
+            np.empty(pdfs, np.int64),
+            np.empty(pdfs + 1, np.uint32),
+            np.empty(pdfs + 1, np.uint32),
             np.empty(_BINS + 1, np.int64),
         )
 
@@ -76,15 +78,17 @@ def advance(
     removed = 0
     while frame < len(table) and live:
         best, width, next_width = _beam_widths(work, live, beam, max_active)
-        moves = _list_moves(states, work, live, best + width)
-        lowest = _score_moves(hops, work.moves[:moves], scoring, table, frame, scale, best)
+        moves = _list_moves(states, hops, work, live, best + width, best + next_width)
+        if moves < _MIN_ACTIVE:  # the leaders are at a dead end, or before a costly arc
+            moves = _list_moves(states, hops, work, live, best + width, 4 * CEILING)
         if length + moves >= len(trail):
             break
-        reached, grown = _take_moves(hops, work, trail, length, moves, lowest + next_width)
-        reached, grown = follow_epsilons(states, hops, work, trail, reached, grown, lowest + next_width)
+        lowest = _price_pdfs(work, scoring, table, frame, scale)
+        reached, grown = _take_moves(hops, work, trail, length, moves, next_width)
+        reached, grown = follow_epsilons(states, hops, work, trail, reached, grown, next_width)
         if grown == len(trail):
             break
-        frame, live, length, removed = frame + 1, reached, grown, removed + best
+        frame, live, length, removed = frame + 1, reached, grown, removed + lowest
     return frame, live, length, removed
 
 
@@ -116,45 +120,47 @@ def _beam_widths(work: Workspace, live: int, beam: int, max_active: int) -> tupl
 
 
 @kernel
-def _list_moves(states: np.ndarray, work: Workspace, live: int, cutoff: int) -> int:
-    tokens, moves = work.live, work.moves
+def _list_moves(
+    states: np.ndarray, hops: np.ndarray, work: Workspace, live: int, cutoff: int, limit: int
+) -> int:
+    """List the arcs of the tokens under `cutoff`, less those that the graph's cost alone takes to `limit`."""
+    tokens, moves, by_pdf = work.live, work.moves, work.by_pdf
+    by_pdf[:] = EMPTY
     count = 0
     for i in range(live):
-        token, state = tokens[i]["token"], states[tokens[i]["state"]]
-        first, arcs = state["first"], state["emitting"] * (token >> 32 < cutoff)
-        for k in range(_RUN):  # too many, perhaps: the next token writes over them
-            move = moves[_u(count + k)]
-            move["token"], move["arc"] = token, first + k
-        for k in range(_RUN, arcs):
-            move = moves[_u(count + k)]
-            move["token"], move["arc"] = token, first + k
-        count += arcs
+        origin, state = tokens[i]["token"], states[tokens[i]["state"]]
+        for arc in range(state["first"], state["epsilons"]):
+            token, pdf = origin + (np.int64(hops[arc]["cost"]) << 32), hops[arc]["pdf"]
+            if token >> 32 >= limit or origin >> 32 >= cutoff:
+                break
+            move = moves[_u(count)]
+            move["token"], move["arc"], move["pdf"] = token, arc, pdf
+            by_pdf[pdf] = min(by_pdf[pdf], token)
+            count += 1
     return count
 
 
 @kernel
-def _score_moves(
-    hops: np.ndarray,
-    moves: np.ndarray,
-    scoring: tuple[Floats, Ints, Floats],
-    table: Floats,
-    frame: int,
-    scale: float,
-    best: int,
+def _price_pdfs(
+    work: Workspace, scoring: tuple[Floats, Ints, Floats], table: Floats, frame: int, scale: float
 ) -> int:
-    """Add each arc's costs to its token, less `best`. Returns the lowest cost."""
-    scores = table[frame]
+    """Turn `by_pdf` into costs that leave the best move at zero. Returns what that takes off every token."""
+    scores, by_pdf, pdfs, unscored = table[frame], work.by_pdf, work.pdfs, work.unscored
+    needed = missing = 0
+    for pdf in range(len(by_pdf)):
+        pdfs[_u(needed)] = unscored[_u(missing)] = pdf
+        needed += by_pdf[pdf] != EMPTY
+        missing += (by_pdf[pdf] != EMPTY) & np.isnan(scores[pdf])
+    score_pdfs(scoring[0], scoring[1], scoring[2], table, unscored[:missing], frame)
     factor, limit = np.float32(-scale * UNIT), np.float32(CEILING)
-    lowest = EMPTY
-    for i in range(len(moves)):
-        hop = hops[moves[i]["arc"]]
-        if np.isnan(scores[hop["pdf"]]):
-            score_pdf(scoring[0], scoring[1], scoring[2], table, np.int64(hop["pdf"]), frame)  # type: ignore[arg-type]
-        acoustic = np.int64(max(min(scores[hop["pdf"]] * factor, limit), -limit))
-        token = moves[i]["token"] + ((hop["cost"] + acoustic - best) << 32)
-        moves[i]["token"] = token
-        lowest = min(lowest, token)
-    return lowest >> 32
+    lowest = 4 * CEILING
+    for pdf in pdfs[:needed]:
+        cost = np.int64(max(min(scores[pdf] * factor, limit), -limit))
+        lowest = min(lowest, (by_pdf[pdf] >> 32) + cost)
+        by_pdf[pdf] = cost
+    for pdf in range(len(by_pdf)):
+        by_pdf[pdf] = by_pdf[pdf] - lowest << 32
+    return lowest
 
 
 @kernel
@@ -162,10 +168,10 @@ def _take_moves(
     hops: np.ndarray, work: Workspace, trail: np.ndarray, length: int, count: int, cutoff: int
 ) -> tuple[int, int]:
     """Keep the best token that reaches each state. Returns how many states, and the trail's new length."""
-    tokens, moves = work.tokens, work.moves
+    tokens, moves, by_pdf, states = work.tokens, work.moves, work.by_pdf, work.reached
     kept = 0
     for i in range(count):
-        token, arc = moves[i]["token"], moves[i]["arc"]
+        token, arc = moves[i]["token"] + by_pdf[moves[i]["pdf"]], moves[i]["arc"]
         moves[_u(kept)]["token"], moves[_u(kept)]["arc"] = token, arc
         kept += token >> 32 < cutoff
     reached = 0
@@ -175,7 +181,7 @@ def _take_moves(
         step["arc"], step["previous"] = arc, token & PLACE
         rival = tokens[target]
         tokens[target] = min(rival, token & ~PLACE | length + i)
-        work.reached[_u(reached)] = target
+        states[_u(reached)] = target
         reached += rival == EMPTY
     return reached, length + kept
 
@@ -194,30 +200,30 @@ def follow_epsilons(
 
     Returns how many, and the trail's new length. If that fills the trail, the last frame's tokens stay live.
     """
-    tokens, reached, queue, queued = work.tokens, work.reached, work.queue, work.queued
-    ring = len(queue) - 1
-    head = tail = 0
+    tokens, reached, seeds = work.tokens, work.reached, work.moves
+    waiting = 0
     for i in range(count):
-        queue[_u(tail)] = reached[i]
-        tail += states[reached[i]]["epsilon"] > 0
-    for i in range(tail):
-        queued[queue[i]] = 1
-    while head < tail:
-        source = queue[_u(head & ring)]
-        head += 1
-        queued[source] = 0
-        token, first = tokens[source], states[source]["first"] + states[source]["emitting"]
-        for arc in range(first, first + states[source]["epsilon"]):
+        seeds[_u(waiting)]["arc"] = reached[i]
+        waiting += (tokens[reached[i]] >> 32) + states[reached[i]]["exit"] < cutoff
+    done = length  # the steps that this adds to the trail are the rest of its queue
+    while waiting or done < length:
+        if waiting:
+            waiting -= 1
+            source = seeds[_u(waiting)]["arc"]
+        else:
+            source = hops[trail[_u(done)]["arc"]]["target"]
+            done += 1
+            if tokens[source] & PLACE != done - 1:
+                continue
+        token = tokens[source]
+        for arc in range(states[source]["epsilons"], states[source]["end"]):
             target, cost = hops[arc]["target"], (token >> 32) + hops[arc]["cost"]
-            if -4 * CEILING < cost < min(cutoff, tokens[target] >> 32) and length < len(trail):
+            if -2 * CEILING < cost < min(cutoff, tokens[target] >> 32) and length < len(trail):
                 reached[_u(count)] = target
                 count += tokens[target] == EMPTY
                 tokens[target] = cost << 32 | length
                 trail[_u(length)]["arc"], trail[_u(length)]["previous"] = arc, token & PLACE
                 length += 1
-                if states[target]["epsilon"] and not queued[target]:
-                    queue[_u(tail & ring)], queued[target] = target, 1
-                    tail += 1
     live = work.live
     for i in range(count):
         if length < len(trail):

@@ -26,15 +26,18 @@ class Network:
         self.start = graph.start
         self.final_costs = graph.final_costs
         self.num_pdfs = int(pdfs.max()) + 1
-        self.arcs = graph.arcs.take(np.argsort(2 * sources + epsilon, kind="stable"))
+        costs = np.rint(graph.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING).astype(np.int64)
+        order = np.argsort((2 * sources + epsilon << 31) + costs, kind="stable")
+        self.arcs = graph.arcs.take(order)
+        self.hops = np.empty(len(order), beam.HOP)
+        self.hops["target"], self.hops["pdf"] = self.arcs["target"], pdfs[self.arcs["label"]]
+        self.hops["cost"] = costs[order]
         self.states = np.empty(graph.num_states, beam.STATE)
-        self.states["first"] = graph.offsets[:-1]
-        self.states["epsilon"] = np.bincount(sources[epsilon], minlength=graph.num_states)
-        self.states["emitting"] = np.diff(graph.offsets) - self.states["epsilon"]
-        self.hops = np.empty(len(self.arcs), beam.HOP)
-        self.hops["target"] = self.arcs["target"]
-        self.hops["pdf"] = pdfs[self.arcs["label"]]
-        self.hops["cost"] = np.rint(self.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING)
+        self.states["first"], self.states["end"] = graph.offsets[:-1], graph.offsets[1:]
+        epsilons = np.bincount(sources[epsilon], minlength=graph.num_states)
+        self.states["epsilons"] = graph.offsets[1:] - epsilons
+        self.states["exit"] = 4 * beam.CEILING
+        self.states["exit"][epsilons > 0] = self.hops["cost"][self.states["epsilons"][epsilons > 0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Decoder:
         self._network = network
         width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
         self._limits = (width, min(int(options.max_active), beam.PLACE), float(options.acoustic_scale))
-        self._work = beam.Workspace.of_size(len(network.states), len(network.hops))
+        self._work = beam.Workspace.of_size(len(network.states), len(network.hops), network.num_pdfs)
         self._trail = np.empty(_FIRST_TRAIL, beam.STEP)
         self.reset()
 
