@@ -16,6 +16,7 @@ COMMANDS = (
     "decode",
     "score",
     "features",
+    "train",
     "graph",
     "info",
 )

@@ -24,8 +24,8 @@ from online_mllr.search.graph import Graph
 
 _log = logging.getLogger(__name__)
 
-_SILENCE_NAMES = {"sil", "sp", "spn", "nsn", "lau", "noise", "laughter", "oov", "<unk>", "!sil"}
-_PLACES = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
+SILENCE_NAMES = {"sil", "sp", "spn", "nsn", "lau", "noise", "laughter", "oov", "<unk>", "!sil"}
+PLACES = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
 
 
 def find_graph(directory: Path) -> Path | None:
@@ -164,7 +164,7 @@ def _read_silence(folders: list[Path], phones: Phones) -> frozenset[int]:
         if not all(field.isdecimal() and len(field) < 10 for field in fields):
             raise InputError(f"{listed.place}: expected the numbers of the silence phones, as in 1:2:3.")
         return frozenset(map(int, fields))
-    silence = frozenset(phone for phone in phones.names if phones.base_name(phone).lower() in _SILENCE_NAMES)
+    silence = frozenset(phone for phone in phones.names if phones.base_name(phone).lower() in SILENCE_NAMES)
     _log.warning(
         "%s has no phones/silence.csl: assuming that the silence phones are %s. Copy it from the lang directory.",
         folders[0],
@@ -176,12 +176,12 @@ def _read_silence(folders: list[Path], phones: Phones) -> frozenset[int]:
 def _read_boundaries(folders: list[Path], names: Mapping[int, str]) -> dict[int, str]:
     file = _first(folders, "phones/word_boundary.int", "phones/word_boundary.txt")
     if file is None:
-        return {phone: _PLACES.get(name[-2:], "nonword") for phone, name in names.items()}
+        return {phone: PLACES.get(name[-2:], "nonword") for phone, name in names.items()}
     ids = {name: phone for phone, name in names.items()}
     boundaries = {}
     for key, line in read_keyed(file).items():
         phone = int(key) if file.suffix == ".int" and key.isdecimal() and len(key) < 10 else ids.get(key)
-        if phone is None or line.text not in ("nonword", *_PLACES.values()):
+        if phone is None or line.text not in ("nonword", *PLACES.values()):
             line.fail("expected a phone of the model and its place in a word, as in: 12 begin")
         boundaries[phone] = line.text
     return boundaries

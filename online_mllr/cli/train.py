@@ -1,0 +1,92 @@
+"""online-mllr train"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from online_mllr.cli import options
+from online_mllr.cli.terminal import Tally, progress, say
+from online_mllr.errors import InputError
+
+_COUNT = click.IntRange(1, 1_000_000)
+
+
+@click.command("train")
+@click.argument("data", metavar="DATA...", nargs=-1, required=True, type=options.PATH)
+@click.option("--lexicon", required=True, type=options.PATH, help="Lines of WORD PHONE...")
+@click.option("--output", "-o", required=True, type=options.PATH, metavar="DIR", help="The model directory.")
+@click.option(
+    "--last-stage",
+    type=click.Choice(["mono", "tri", "lda", "sat"]),
+    help="Stop at monophones, tied triphones, LDA+MLLT or speaker-adaptive training.  [default: tri]",
+)
+@click.option("--gaussians", type=_COUNT, metavar="N", help="In all.  [default: one for a second of speech]")
+@click.option("--pdfs", type=_COUNT, metavar="N", help="Tied states.  [default: one for ten Gaussians]")
+@click.option("--questions", type=options.PATH, help="Further sets of phones for the tree, one on each line.")
+@click.option(
+    "--frontend",
+    type=click.Choice(["kaldi", "psf"]),
+    default="kaldi",
+    help="Kaldi's MFCCs, or those of python-speech-features.  [default: kaldi]",
+)
+@click.option("--mfcc-config", type=options.PATH, help="The front end's options, in Kaldi's syntax.")
+@options.settings("cmvn")
+@options.jobs
+@options.common
+def command(
+    data: tuple[Path, ...],
+    lexicon: Path,
+    output: Path,
+    questions: Path | None,
+    frontend: str,
+    mfcc_config: Path | None,
+    jobs: int,
+    **settings: Any,
+) -> int:
+    """Train a model from transcribed speech.
+
+    DATA is a Kaldi data directory with a `text` file. Run the same command again to resume.
+
+    \b
+    Examples:
+      online-mllr train data/train --lexicon lexicon.txt --output exp/tri
+      online-mllr train data/train --lexicon lexicon.txt --output exp/sat --last-stage sat --jobs 4
+    """
+    from online_mllr.executors import LocalExecutor
+    from online_mllr.formats.lexicon import read_lexicon
+    from online_mllr.formats.text import read_lines
+    from online_mllr.frontend.pipeline import FrontEnd
+    from online_mllr.train.reading import cepstra_options, open_directories, read_speech
+    from online_mllr.train.trainer import TrainOptions, check_output, parse_questions, train
+
+    check_output(output)
+    chosen, words = TrainOptions(**options.given(settings)), read_lexicon(lexicon)
+    asked = parse_questions(read_lines(questions, "#"), words) if questions else []
+    directories = open_directories(data, prefer_audio=frontend == "psf")
+    cepstra = cepstra_options(frontend, mfcc_config, data)
+    tally, speech = Tally(), []
+    with progress("Features", sum(inputs.total or 0 for inputs in directories)) as step:
+        for each in read_speech(directories, FrontEnd(cepstra)):
+            if isinstance(each, InputError):
+                tally.fail(str(each))
+            else:
+                speech.append(each)
+            step()
+    tally.done = len(speech)
+    model = train(
+        speech,
+        words,
+        cepstra,
+        output,
+        chosen,
+        questions=asked,
+        executor=LocalExecutor(jobs),
+        progress=progress,
+    ).acoustic.mixtures
+    status = tally.close("Trained on")
+    say(
+        f"{output} has {model.num_pdfs} pdfs and {model.num_gaussians} Gaussians. "
+        f"Build its graph with: online-mllr graph --model {output} --lm LM.arpa --output {output / 'graph'}"
+    )
+    return status

@@ -1,0 +1,115 @@
+"""Writing a model directory that Kaldi's tools, and `directory`, can read."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.formats.conf import conf_text
+from online_mllr.formats.files import read_bytes, write_bytes
+from online_mllr.formats.kaldi.matrices import encode_matrix
+from online_mllr.formats.kaldi.mdl import encode_mdl
+from online_mllr.formats.kaldi.stream import Writer
+from online_mllr.formats.kaldi.tree import encode_tree
+from online_mllr.frontend.pipeline import FrontEnd
+from online_mllr.frontend.psf import PsfOptions
+from online_mllr.graph.lexicon import Lexicon
+
+# All that a model may consist of. final.mdl comes last.
+_FILES = (
+    *("conf/mfcc.conf", "conf/psf.conf", "conf/online_cmvn.conf", "cmvn_opts", "global_cmvn.stats"),
+    *("delta_opts", "splice_opts", "final.mat", "lexicon.txt", "phones.txt", "phones/silence.csl"),
+    *("phones/optional_silence.txt", "phones/word_boundary.int", "tree", "final.occs", "final.alimdl"),
+    "final.mdl",
+)
+
+
+def write_model_folder(
+    folder: Path,
+    model: AcousticModel,
+    frontend: FrontEnd,
+    lexicon: Lexicon,
+    occupancies: Floats | None = None,
+) -> None:
+    """`occupancies` (P,) are the frames of each pdf."""
+    texts = _phone_files(model) | _frontend_files(frontend) | {"lexicon.txt": _lexicon_text(lexicon)}
+    files = {name: text.encode() for name, text in texts.items()}
+    files["final.mdl"] = encode_mdl(model.transitions, model.mixtures)
+    if model.speaker_independent is not None:
+        files["final.alimdl"] = encode_mdl(model.transitions, model.speaker_independent)
+    if model.context is not None:
+        files["tree"] = encode_tree(model.context)
+    if frontend.global_stats is not None:
+        files["global_cmvn.stats"] = encode_matrix(frontend.global_stats, double=True)
+    if frontend.lda is not None:
+        files["final.mat"] = encode_matrix(frontend.lda)
+    if occupancies is not None:
+        writer = Writer()
+        writer.vector(occupancies)
+        files["final.occs"] = bytes(writer)
+    _replace(folder, files)
+
+
+def copy_model_folder(source: Path, target: Path) -> None:
+    _replace(target, {name: read_bytes(source / name) for name in _FILES if (source / name).is_file()})
+
+
+def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
+    """With final.mdl gone first and written last, an interruption cannot leave a mix of two models."""
+    if (folder / "final.mdl").is_file():
+        (folder / "final.mdl").unlink()
+    for name in _FILES:
+        if name in files:
+            write_bytes(folder / name, files[name])
+        elif (folder / name).is_file():
+            (folder / name).unlink()
+
+
+def _phone_files(model: AcousticModel) -> dict[str, str]:
+    phones = model.phones
+    files = {
+        "phones.txt": "".join(
+            f"{name} {phone}\n" for phone, name in [(0, "<eps>"), *sorted(phones.names.items())]
+        ),
+        "phones/silence.csl": ":".join(map(str, sorted(phones.silence))) + "\n",
+        "phones/word_boundary.int": "".join(
+            f"{p} {place}\n" for p, place in sorted(phones.boundaries.items())
+        ),
+    }
+    if phones.optional_silence is not None:
+        files["phones/optional_silence.txt"] = phones.names[phones.optional_silence] + "\n"
+    return files
+
+
+def _frontend_files(frontend: FrontEnd) -> dict[str, str]:
+    """Kaldi's scripts paste the `_opts` files into command lines, so each is one line."""
+    cmvn, cepstra = frontend.cmvn, frontend.cepstra
+    defaults = conf_text(type(cepstra)()).splitlines()
+    changed = [
+        line for line in conf_text(cepstra).splitlines() if line not in defaults or "sample-freq" in line
+    ]
+    files = {
+        "conf/psf.conf" if isinstance(cepstra, PsfOptions) else "conf/mfcc.conf": "\n".join([*changed, ""]),
+        "conf/online_cmvn.conf": conf_text(cmvn),
+        "cmvn_opts": f"--norm-means={cmvn.norm_means} --norm-vars={cmvn.norm_vars}\n".lower(),
+    }
+    for name, options in (("delta_opts", frontend.deltas), ("splice_opts", frontend.splice)):
+        if options is not None:
+            files[name] = " ".join(conf_text(options).split()) + "\n"
+    return files
+
+
+def _lexicon_text(lexicon: Lexicon) -> str:
+    """As Kaldi's lexicon.txt, with HTK's outputs and with probabilities only where there are any."""
+    ways = [(word, way) for word, entry in lexicon.entries.items() for way in entry]
+    weighted = any(way.probability != 1 for _, way in ways)
+    lines = (
+        [
+            word,
+            *[f"[{way.output}]"] * (way.output is not None),
+            *[str(way.probability)] * weighted,
+            *way.phones,
+        ]
+        for word, way in ways
+    )
+    return "".join(" ".join(fields) + "\n" for fields in lines)

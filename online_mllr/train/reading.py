@@ -1,0 +1,69 @@
+"""Data directories as transcribed cepstra."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from online_mllr.errors import InputError
+from online_mllr.extraction import extract
+from online_mllr.formats.conf import fill, read_conf
+from online_mllr.formats.inputs import Inputs, open_inputs
+from online_mllr.formats.text import read_transcripts
+from online_mllr.frontend.mfcc import MfccOptions
+from online_mllr.frontend.pipeline import FrontEnd
+from online_mllr.frontend.psf import PsfOptions
+from online_mllr.train.corpus import Transcribed
+
+_log = logging.getLogger(__name__)
+
+
+def cepstra_options(
+    frontend: str, conf: Path | None, directories: Sequence[Path]
+) -> MfccOptions | PsfOptions:
+    """A file changes the front end's own defaults. Without one, Kaldi's are as in its recipes: C0, not energy."""
+    if frontend == "psf":
+        return fill(PsfOptions(), read_conf(conf) if conf else {})
+    if conf:
+        return fill(MfccOptions(), read_conf(conf))
+    if ready := next((directory for directory in directories if (directory / "feats.scp").exists()), None):
+        _log.warning(
+            "%s: assuming that its features are Kaldi's MFCCs at 16 kHz with --use-energy=false. "
+            "If not, name their options with --mfcc-config, or the model will mishear audio.",
+            ready,
+        )
+    return MfccOptions(use_energy=False)
+
+
+def open_directories(directories: Sequence[Path], prefer_audio: bool = False) -> list[Inputs]:
+    for directory in directories:
+        if not (directory / "text").is_file():
+            raise InputError(
+                f"{directory} has no `text` file. Training takes data directories: wav.scp or feats.scp, "
+                "utt2spk, and text with a line of `UTTERANCE WORD...` for each utterance."
+            )
+    return [open_inputs([str(directory)], prefer_audio=prefer_audio) for directory in directories]
+
+
+def read_speech(directories: Sequence[Inputs], frontend: FrontEnd) -> Iterator[Transcribed | InputError]:
+    """Each utterance, or why it cannot be used. Speakers of different directories stay apart."""
+    for number, inputs in enumerate(directories):
+        for each in _read_directory(inputs, frontend):
+            yield each if isinstance(each, InputError) else replace(each, speaker=f"{number} {each.speaker}")
+
+
+def _read_directory(inputs: Inputs, frontend: FrontEnd) -> Iterator[Transcribed | InputError]:
+    assert inputs.text is not None
+    transcripts = read_transcripts(inputs.text)
+    for utterance, frames in extract(frontend, inputs):
+        if isinstance(frames, InputError):
+            yield frames
+        elif utterance.key not in transcripts:
+            yield InputError(f"{inputs.text}: {utterance.key} has no transcript. Add a line for it.")
+        elif len(frames) and frames.shape[1] != frontend.raw_dim:
+            yield InputError(
+                f"{inputs.text.parent}: features have {frames.shape[1]} columns, but the front end makes "
+                f"{frontend.raw_dim}. Give raw cepstra, and name the options that made them with --mfcc-config."
+            )
+        else:
+            yield Transcribed(utterance.key, utterance.speaker, tuple(transcripts[utterance.key]), frames)
