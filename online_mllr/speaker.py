@@ -77,7 +77,7 @@ class Speaker:
         state.utterances += 1
 
     def estimate(self) -> None:
-        self.use(self.estimator.estimate(self.state.folds))
+        self.use(self.estimator.estimate(self.state.folds, self.state.transforms))
 
     def use(self, transforms: Transforms) -> None:
         self.state.transforms, self._adapted = transforms, None

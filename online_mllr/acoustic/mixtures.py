@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer
+from online_mllr._jit import kernel
+from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +55,48 @@ class Mixtures:
 
     @cached_property
     def scorer(self) -> Scorer:
-        linear = self.scaled_means
-        constants = self.log_peaks - 0.5 * np.einsum("gd,gd->g", linear, self.means)
-        return Scorer.pack(self.offsets, np.column_stack([linear, -0.5 * self.precisions, constants]), _terms)
+        starts, rows = self._rows
+        coefficients = np.empty((starts[-1], 2 * self.dim + 1), np.float32)
+        _fill(coefficients, rows, np.ascontiguousarray(self.means, np.float64), self._halves, self.log_peaks)
+        return Scorer(self.offsets.astype(np.int64), starts, coefficients, _terms)
 
     def with_means(self, means: Floats) -> "Mixtures":
-        return self if means is self.means else replace(self, means=means)
+        """The copy shares what has been worked out from the weights and variances."""
+        if means is self.means:
+            return self
+        moved = replace(self, means=means)
+        vars(moved).update({name: getattr(self, name) for name in ("log_peaks", "_rows", "_halves")})
+        return moved
 
     def with_scaled_variances(self, scales: Floats) -> "Mixtures":
         """With each variance multiplied by its entry of `scales` (G, D)."""
         return replace(self, variances=self.variances * scales)
+
+    @cached_property
+    def _rows(self) -> tuple[Ints, Ints]:
+        return tile_rows(self.offsets)
+
+    @cached_property
+    def _halves(self) -> Floats:
+        """(G, D) float32: the coefficients of the squares."""
+        return np.ascontiguousarray(-0.5 / self.variances, np.float32)
+
+
+@kernel
+def _fill(coefficients: Floats, rows: Ints, means: Floats, halves: Floats, log_peaks: Floats) -> None:
+    """As `Scorer.pack`, in one pass, since each utterance brings new means."""
+    dim = means.shape[1]
+    for g, row in enumerate(rows):
+        constant = log_peaks[g]
+        for i in range(dim):
+            half = halves[g, i] * means[g, i]
+            coefficients[row, i], coefficients[row, np.uint64(dim + i)] = -2 * half, halves[g, i]
+            constant += half * means[g, i]
+        coefficients[row, 2 * dim] = constant
+        for padding in range(row + 1, rows[g + 1] if g + 1 < len(rows) else len(coefficients)):
+            for k in range(2 * dim):
+                coefficients[padding, k] = 0
+            coefficients[padding, 2 * dim] = IMPOSSIBLE
 
 
 def _terms(features: Floats) -> Floats:

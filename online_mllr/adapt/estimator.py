@@ -21,6 +21,7 @@ from online_mllr.errors import OptionError
 from online_mllr.trees.classes import down_to_level, nearest_chosen
 from online_mllr.trees.tree import RegressionTree
 
+_WARM_SWEEPS = 4
 _FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
 
 
@@ -84,14 +85,19 @@ class Estimator:
             weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
             _set_feature_sums(stats, sums.plus(fmllr.feature_sums(self.mixtures, features, weighted)))
 
-    def estimate(self, folds: Sequence[Statistics]) -> Transforms:
-        """From the sum of `folds`. Only cross-validation tells them apart."""
+    def estimate(self, folds: Sequence[Statistics], earlier: Transforms | None = None) -> Transforms:
+        """From the sum of `folds`, which only cross-validation tells apart.
+
+        The `earlier` transforms, from nearly the same statistics, spare most of fMLLR's iterations.
+        """
         options, tree, stats = self.options, self.tree, total(folds)
         occupancies = tree.sum_gaussians(stats.counts)
         chosen = self._chosen(occupancies) & bool(options.methods & {"mllr", "variance"})
         transforms = Transforms(tree, occupancies, nearest_chosen(tree, chosen))
         if "fmllr" in options.methods:
-            transforms = self._with_fmllr(transforms, stats)
+            transforms = self._with_fmllr(
+                transforms, stats, earlier.feature if earlier and options.prior_frames else None
+            )
         if "mllr" in options.methods and chosen.any():
             transforms = self._with_mllr(transforms, stats, folds, chosen)
         if "variance" in options.methods and chosen.any():
@@ -116,7 +122,7 @@ class Estimator:
         assert stats.mean_grams is not None
         seen = np.flatnonzero(stats.counts)
         counts = stats.counts[seen]
-        sums = transforms.moved_sums(counts, stats.sums[seen])
+        sums = transforms.moved_sums(counts, stats.sums.take(seen, 0))
         return stats.mean_grams, self.regression.targets(seen, counts, sums)
 
     def _chosen(self, occupancies: Floats) -> Bools:
@@ -131,12 +137,17 @@ class Estimator:
             chosen &= down_to_level(self.tree, self.silent, options.level, options.silence_apart)
         return chosen & self._eligible
 
-    def _with_fmllr(self, transforms: Transforms, stats: Statistics) -> Transforms:
+    def _with_fmllr(self, transforms: Transforms, stats: Statistics, start: Floats | None) -> Transforms:
         sums, prior_frames = _feature_sums(stats), self.options.prior_frames
         assert sums is not None
         if sums.frames <= (0 if prior_frames else _FRAMES_PER_UNKNOWN * len(self._feature_columns)):
             return transforms
-        feature = fmllr.estimate_fmllr(sums.plus(self._feature_prior, prior_frames), self._feature_columns)
+        feature = fmllr.estimate_fmllr(
+            sums.plus(self._feature_prior, prior_frames),
+            self._feature_columns,
+            start,
+            fmllr.KALDI_SWEEPS if start is None else _WARM_SWEEPS,
+        )
         if feature is None:
             return transforms
         gain = fmllr.objective(sums, feature) - fmllr.objective(sums, rows.identity(len(feature)))

@@ -35,10 +35,17 @@ class Regression:
 
     def targets(self, gaussians: Ints, counts: Floats, sums: Floats) -> Floats:
         """(L, W, D) each leaf's k, from Σ γ (n,) and Σ γ x (n, D) of some Gaussians (n,)."""
-        targets = np.zeros((len(self.tree.leaves), *self.columns.shape))
-        leaves, precisions = self.tree.gaussian_leaves, self.mixtures.precisions
-        _add_targets(targets, leaves, self._extended, self.columns, precisions, gaussians, counts, sums)
-        return targets
+        leaves = self.tree.gaussian_leaves[gaussians]
+        order = np.argsort(
+            leaves.astype(np.uint16 if len(self.tree.leaves) < 1 << 16 else np.int64), kind="stable"
+        )
+        ends = np.cumsum(np.bincount(leaves, minlength=len(self.tree.leaves))).tolist()
+        products = np.empty((len(ends), self._extended.shape[1], self.mixtures.dim))
+        for leaf, own in enumerate(np.split(order, ends[:-1])):
+            means = self._extended.take(gaussians[own], 0)
+            residuals = _residuals(means, self.mixtures.precisions, gaussians, counts, sums, own)
+            np.matmul(means.T, residuals, out=products[leaf])
+        return np.take_along_axis(products, self.columns[None], axis=1)
 
     def solve(
         self, grams: Floats, targets: Floats, wanted: Bools, prior_frames: float = 0
@@ -102,22 +109,12 @@ def _add_grams(
 
 
 @kernel
-def _add_targets(
-    targets: Floats,
-    leaves: Ints,
-    extended: Floats,
-    columns: Ints,
-    precisions: Floats,
-    gaussians: Ints,
-    counts: Floats,
-    sums: Floats,
-) -> None:
-    width, dim = columns.shape
-    residual = np.empty(dim)
-    for n in range(len(gaussians)):
-        g = gaussians[n]
-        for i in range(dim):
-            residual[i] = precisions[g, i] * (sums[n, i] - counts[n] * extended[g, i])
-        for a in range(width):
-            for i in range(dim):
-                targets[leaves[g], a, i] += residual[i] * extended[g, columns[a, i]]
+def _residuals(
+    means: Floats, precisions: Floats, gaussians: Ints, counts: Floats, sums: Floats, own: Ints
+) -> Floats:
+    """Σ γ p (x - μ) of the entries `own`, whose `means` are given."""
+    residuals = np.empty((len(own), sums.shape[1]))
+    for row, n in enumerate(own):
+        for i in range(sums.shape[1]):
+            residuals[row, i] = precisions[gaussians[n], i] * (sums[n, i] - counts[n] * means[row, i])
+    return residuals

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.adapt.rows import extend, identity
+from online_mllr._jit import kernel
+from online_mllr.adapt.rows import identity
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 
@@ -42,11 +43,18 @@ class Transforms:
         if self.means is None:
             return means
         moved = np.empty((len(means), self.means.shape[1]))
-        for leaf in self.tree.leaves:
-            members = np.flatnonzero(self.tree.gaussian_nodes == leaf)
-            moved[members] = extend(means[members]) @ self.means[leaf].T
+        for leaf, members in zip(self.tree.leaves, self.tree.leaf_members, strict=True):
+            matrix = self.means[leaf]
+            _place(moved, members, means.take(members, 0) @ matrix[:, :-1].T, matrix[:, -1].copy())
         return moved
 
     def moved_sums(self, counts: Floats, sums: Floats) -> Floats:
         """(n, D) Σ γ x' from Σ γ (n,) and Σ γ x (n, D)."""
         return sums if self.feature is None else np.column_stack([sums, counts]) @ self.feature.T
+
+
+@kernel
+def _place(means: Floats, members: Ints, products: Floats, bias: Floats) -> None:
+    for n, g in enumerate(members):
+        for i in range(len(bias)):
+            means[g, i] = products[n, i] + bias[i]

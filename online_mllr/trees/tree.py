@@ -56,6 +56,11 @@ class RegressionTree:
         return np.searchsorted(self.leaves, self.gaussian_nodes)
 
     @cached_property
+    def leaf_members(self) -> list[Ints]:
+        """The Gaussians of each leaf."""
+        return [np.flatnonzero(self.gaussian_nodes == leaf) for leaf in self.leaves]
+
+    @cached_property
     def depths(self) -> Ints:
         depths = np.zeros(self.num_nodes, np.int64)
         for node in range(1, self.num_nodes):
