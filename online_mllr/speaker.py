@@ -30,10 +30,8 @@ class Speaker:
         self, model: Model, profile: Profile | None, tree: RegressionTree | None, keywords: Mapping[str, Any]
     ) -> None:
         stored = None if profile is None else state_of(profile, model)
-        chosen = {**model.defaults, **(asdict(stored.options) if stored else {}), **keywords}
-        if chosen.get("blocks") is None:
-            chosen["blocks"] = _natural_blocks(model)
-        self.model, self.options = model, Options.of(chosen)
+        self.model = model
+        self.options = settings_for(model, {**(asdict(stored.options) if stored else {}), **keywords})
         options = self.options.adaptation
         if tree is None and stored and stored.options.leaves == options.leaves:
             tree = stored.transforms.tree
@@ -84,7 +82,7 @@ class Speaker:
 
     def _resume(self, stored: SpeakerState | None) -> SpeakerState:
         options, estimator = self.options.adaptation, self.estimator
-        count = options.num_folds if options.classes == "cross-validation" else 1
+        count = options.validation_folds
         if stored is None:
             folds = [estimator.empty() for _ in range(count)]
             return SpeakerState(self.model.fingerprint, options, folds, estimator.estimate(folds))
@@ -96,6 +94,14 @@ class Speaker:
         folds = [estimator.adopt(fold, same_tree) for fold in kept]
         folds += [estimator.adopt(kept[0] * 0.0, same_tree) for _ in range(count - len(kept))]
         return replace(stored, options=options, folds=folds, transforms=estimator.estimate(folds))
+
+
+def settings_for(model: Model, keywords: Mapping[str, Any]) -> Options:
+    """`keywords`, with what they leave open chosen to suit the model."""
+    chosen = {**model.defaults, **keywords}
+    if chosen.get("blocks") is None:
+        chosen["blocks"] = _natural_blocks(model)
+    return Options.of(chosen)
 
 
 @lru_cache(maxsize=4)

@@ -9,21 +9,20 @@ from online_mllr.adapt import rows
 from online_mllr.adapt.mllr import Regression
 
 
-def validated(regression: Regression, folds: Sequence[tuple[Floats, Floats]]) -> Bools:
-    """(N,) the nodes whose transform fits held-out data better than their parent's, as did each one above.
+def validated(regression: Regression, folds: Sequence[tuple[Floats, Floats]], candidates: Bools) -> Bools:
+    """(N,) the `candidates` whose transform fits held-out data better than their parent's, as did each one above.
 
     A fold is the G (L, pairs, D) and the k (L, W, D) of each leaf.
     """
-    tree = regression.tree
-    all_grams, all_targets = (tree.sum_leaves(np.sum(part, axis=0)) for part in zip(*folds, strict=True))
+    tree, nodes = regression.tree, np.flatnonzero(candidates)
+    sums = [(tree.sum_leaves(grams), tree.sum_leaves(targets)) for grams, targets in folds]
+    all_grams, all_targets = (sum(part) for part in zip(*sums, strict=True))
     advantage = np.zeros(tree.num_nodes)
-    for fold in folds:
-        grams, targets = map(tree.sum_leaves, fold)
-        steps, _ = regression.solve(all_grams - grams, all_targets - targets, np.ones(tree.num_nodes, bool))
-        above = steps[tree.parents]
-        above[0] = 0
-        advantage += list(map(rows.gain, grams, targets, steps))
-        advantage -= list(map(rows.gain, grams, targets, above))
+    for grams, targets in sums:
+        steps, _ = regression.solve(all_grams - grams, all_targets - targets, candidates)
+        for node in nodes:
+            advantage[node] += rows.gain(grams[node], targets[node], steps[node])
+            advantage[node] -= rows.gain(grams[node], targets[node], steps[tree.parents[node]]) if node else 0
     chosen = advantage > 0
     for node in range(1, tree.num_nodes):
         chosen[node] &= chosen[tree.parents[node]]

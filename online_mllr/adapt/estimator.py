@@ -22,7 +22,7 @@ from online_mllr.trees.classes import down_to_level, nearest_chosen
 from online_mllr.trees.tree import RegressionTree
 
 _WARM_SWEEPS = 4
-_FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
+FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
 
 
 class Estimator:
@@ -131,7 +131,7 @@ class Estimator:
             chosen = occupancies > options.threshold
         else:
             chosen = occupancies > (
-                1e-6 if self.options.node_prior else _FRAMES_PER_UNKNOWN * len(self.regression.columns)
+                1e-6 if self.options.node_prior else FRAMES_PER_UNKNOWN * len(self.regression.columns)
             )
         if options.classes in ("fixed", "iterative"):
             chosen &= down_to_level(self.tree, self.silent, options.level, options.silence_apart)
@@ -140,7 +140,7 @@ class Estimator:
     def _with_fmllr(self, transforms: Transforms, stats: Statistics, start: Floats | None) -> Transforms:
         sums, prior_frames = _feature_sums(stats), self.options.prior_frames
         assert sums is not None
-        if sums.frames <= (0 if prior_frames else _FRAMES_PER_UNKNOWN * len(self._feature_columns)):
+        if sums.frames <= (0 if prior_frames else FRAMES_PER_UNKNOWN * len(self._feature_columns)):
             return transforms
         feature = fmllr.estimate_fmllr(
             sums.plus(self._feature_prior, prior_frames),
@@ -158,7 +158,8 @@ class Estimator:
     ) -> Transforms:
         tree = self.tree
         if self.options.classes == "cross-validation":
-            chosen = chosen & validated(self.regression, [self.leaf_sums(fold, transforms) for fold in folds])
+            filled = [self.leaf_sums(fold, transforms) for fold in folds if fold.counts.any()]
+            chosen = validated(self.regression, filled, chosen)
         grams, targets = self.leaf_sums(stats, transforms)
         steps, solved = self.regression.solve(
             tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, self.options.node_prior

@@ -38,7 +38,7 @@ class AdaptOptions:
                 f"--method={self.method}: there is no method {min(unknown)!r}. "
                 f"Join any of {', '.join(METHODS)} with +."
             )
-        if self.classes == "cross-validation" and ("mllr" not in self.methods or self.num_folds < 2):
+        if self.classes == "cross-validation" and ("mllr" not in self.methods or self.validation_folds < 2):
             raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
         if self.fuzzy_threshold is not None and "mllr" not in self.methods:
             raise OptionError("--fuzzy-threshold weights the mean transforms, so it needs mllr in --method.")
@@ -49,8 +49,18 @@ class AdaptOptions:
         return self.prior_frames if self.classes == "prior" else 0
 
     @property
+    def validation_folds(self) -> int:
+        """How many parts a speaker's statistics are kept in."""
+        return (self.folds or 5) if self.classes == "cross-validation" else 1
+
+    @property
     def num_folds(self) -> int:
-        """Iterative MLLR learns from the very utterances that it decodes again, as in Gales's report."""
+        """Of static mode, which holds one out. Cross-validation must still have all of its own.
+
+        Iterative MLLR learns from the very utterances that it decodes again, as in Gales's report.
+        """
+        if self.classes == "cross-validation":
+            return self.validation_folds + 1
         return self.folds or (1 if self.classes == "iterative" else 5)
 
     @property

@@ -45,7 +45,7 @@ def refine(
         steps[tree.leaves] = fuzzy.run_time_steps(tree, *leaf_sums, steps[in_use] + unit, present, enough)
     if tree.predictors:
         sources = solved & (occupancies > _SOURCE_FRAMES)
-        for place in np.flatnonzero(occupancies[tree.leaves] < _UNSEEN_FRAMES):
+        for place in np.flatnonzero(occupancies[tree.leaves] < _UNSEEN_FRAMES).tolist():
             correlations = tree.predictors.correlations[place] * sources
             if correlations.max() > 0:
                 source, leaf = int(correlations.argmax()), tree.leaves[place]

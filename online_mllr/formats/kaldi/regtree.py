@@ -81,7 +81,7 @@ def _kaldi_parents(tree: RegressionTree) -> Ints:
     order = np.concatenate([leaves, np.setdiff1d(filled, leaves)[::-1]])
     numbers = np.zeros(tree.num_nodes, np.int64)
     numbers[order] = np.arange(len(order))
-    return numbers[tree.parents[order].clip(0)]
+    return np.take(numbers, tree.parents[order].clip(0))
 
 
 def _as_binary(parents: Ints, classes: list[Ints]) -> bytes:
