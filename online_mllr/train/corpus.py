@@ -100,12 +100,14 @@ def normalised(
     for speaker, group in groupby(speech, attrgetter("speaker")):
         utterances = list(group)
         own = np.array([cmvn_stats(each.cepstra) for each in utterances])
-        sums = own.cumsum(0)
-        for each, stats, so_far in zip(utterances, own, sums, strict=True):
+        earlier, whole = np.zeros_like(own[0]), own.sum(0)
+        for each, stats in zip(utterances, own, strict=True):
             if next(chosen):
-                known = {"online": so_far - stats, "speaker": sums[-1]}.get(cmvn, stats)
+                known = {"online": earlier, "speaker": whole}.get(cmvn, stats)
                 features = frontend.feature_stream(cmvn, known).accept(each.cepstra, last=True)
                 examples.append(Example(each.key, speaker, each.words, features))
+            if each.words:  # a decoder forgets noise too
+                earlier = earlier + stats
     return examples
 
 

@@ -52,6 +52,16 @@ def read_speech(directories: Sequence[Inputs], frontend: FrontEnd) -> Iterator[T
             yield each if isinstance(each, InputError) else replace(each, speaker=f"{number} {each.speaker}")
 
 
+def read_all(directories: Sequence[Inputs], frontend: FrontEnd) -> list[Transcribed]:
+    """For experiments, in which any failure raises."""
+    speech = []
+    for each in read_speech(directories, frontend):
+        if isinstance(each, InputError):
+            raise each
+        speech.append(each)
+    return speech
+
+
 def _read_directory(inputs: Inputs, frontend: FrontEnd) -> Iterator[Transcribed | InputError]:
     assert inputs.text is not None
     transcripts = read_transcripts(inputs.text)

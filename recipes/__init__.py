@@ -1,0 +1,1 @@
+"""Experiments. Each is one command, `python -m recipes.NAME CORPUS...`, and prints its own table."""

@@ -1,0 +1,1 @@
+"""Train the bundled model, and measure it."""

@@ -1,0 +1,54 @@
+"""Features of a data directory as it was recorded, and of simulated other recordings of it."""
+
+import zlib
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from online_mllr.extraction import open_output
+from online_mllr.formats.files import write_bytes
+from online_mllr.formats.inputs import open_inputs
+from online_mllr.formats.text import read_transcripts
+from online_mllr.frontend.mfcc import MfccOptions, MfccStream
+from recipes.bundled.augmentation import Setting, noise_bursts
+
+CEPSTRA = MfccOptions(use_energy=False)
+_UTTERANCES_FOR_A_NOISE = 8
+
+
+def write_copies(source, folder, copies, speakers, noises=True):
+    """The data directories `folder`/0, the original, to `folder`/`copies`, of the chosen `speakers`.
+
+    Each speaker has a setting of their own in each copy, and with `noises` a few utterances without words.
+    """
+    folders = [folder / str(copy) for copy in range(copies + 1)]
+    if all((each / "text").exists() for each in folders):
+        return folders
+    transcripts, texts = read_transcripts(source / "text"), [[] for _ in folders]
+    with ExitStack() as stack:
+        writers = [stack.enter_context(open_output(str(each), None)) for each in folders]
+        for speaker, group in groupby(open_inputs([str(source)], prefer_audio=True), lambda u: u.speaker):
+            if speaker not in speakers:
+                continue
+            spoken = [(utterance, utterance.load().read()) for utterance in group]
+            for copy, (write, text) in enumerate(zip(writers, texts, strict=True)):
+                random = np.random.default_rng([zlib.crc32(speaker.encode()), copy])
+                for utterance, sound in _recorded(spoken, random, noises) if copy else spoken:
+                    write(utterance, MfccStream(CEPSTRA).accept(sound, last=True))
+                    text.append(" ".join([utterance.key, *transcripts.get(utterance.key, [])]) + "\n")
+    for each, text in zip(folders, texts, strict=True):
+        write_bytes(each / "text", "".join(text).encode())
+    return folders
+
+
+def _recorded(spoken, random, noises):
+    setting = Setting.draw(random)
+    for number, (utterance, sound) in enumerate(spoken):
+        yield utterance, setting.record(sound, random)
+        if noises and number % _UTTERANCES_FOR_A_NOISE == 0:
+            yield (
+                replace(utterance, key=f"{utterance.key}-noise"),
+                setting.record(noise_bursts(random), random),
+            )
