@@ -1,8 +1,9 @@
 """The read-only model that all speakers and threads share."""
 
 import hashlib
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.files import PathLike
+from online_mllr.formats.htk.hmm_set import HmmSet
+from online_mllr.formats.htk.mmf import is_mmf, read_mmf
 from online_mllr.formats.kaldi import directory as kaldi
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.options import GROUPS
@@ -21,6 +24,7 @@ from online_mllr.search.viterbi import Network
 from online_mllr.trees.tree import RegressionTree
 
 BUNDLED = Path(__file__).parent / "data" / "model"
+_HTK_SEARCH = {"acoustic_scale": 0.1, "beam": 25.0, "max_active": 7000}  # as HVite -s 10 -t 250
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +39,8 @@ class Model:
     graph_folder: Path | None = None
     tree: RegressionTree | None = None  # if the model's file brings one
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
+    file: Path | None = None  # final.mdl or the MMF
+    hmm_set: HmmSet | None = None  # an MMF's names and sharing, for writing it again
 
     def __repr__(self) -> str:
         return f"<Model {self.directory}: {self.acoustic.mixtures.num_gaussians} Gaussians, {self.dim} dimensions>"
@@ -75,21 +81,68 @@ class Model:
 
 
 def load_model(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
-    """A Kaldi model directory or the .mdl file in one; with no `path`, the bundled English model.
+    """A Kaldi model directory, the .mdl file in one, or an HTK MMF; with no `path`, the bundled English model.
 
-    `graph` is a folder with HCLG.fst and words.txt, by default the model's own.
+    `graph` is a folder with HCLG.fst and words.txt, by default the model's own. An MMF that has none listens
+    for the words of the `dict` beside it, in any order.
     """
-    path = BUNDLED if path is None else Path(path)
-    file = path / "final.mdl" if path.is_dir() else path
-    if not file.is_file():
-        raise InputError(f"{file} does not exist. Name a Kaldi model directory, such as exp/tri1.")
+    model = load_without_graph(path, graph)
+    if model.graph_folder is not None:
+        fst, words = kaldi.read_graph(Path(graph or model.graph_folder), model.acoustic.transitions)
+        return replace(model, graph=fst, words=words)
+    if model.hmm_set is not None and (dictionary := model.directory / "dict").is_file():
+        return _with_word_loop(model, dictionary)
+    return model
+
+
+def load_without_graph(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
+    """For work that needs no decoding graph. The graph's folder still tells of the phones and the lexicon."""
+    file = _model_file(BUNDLED if path is None else Path(path))
     directory = file.parent
     graph_path = kaldi.find_graph(directory) if graph is None else Path(graph)
     folder = graph_path if graph_path is None or graph_path.is_dir() else graph_path.parent
+    defaults = _read_defaults(directory)
+    if is_mmf(file):
+        hmm_set = read_mmf(file)
+        # What a TMF can hold: mean transforms, at nodes with more Gaussians than dimensions.
+        defaults = {"method": "mllr", "min_gaussians": hmm_set.dim + 1, **_HTK_SEARCH, **defaults}
+        return Model(
+            directory,
+            hmm_set.acoustic(),
+            graph_folder=folder,
+            tree=hmm_set.tree,
+            defaults=defaults,
+            file=file,
+            hmm_set=hmm_set,
+        )
     acoustic = kaldi.read_acoustic(file, folder)
-    fst, words = (None, {}) if graph_path is None else kaldi.read_graph(graph_path, acoustic.transitions)
     frontend = kaldi.read_frontend(directory, acoustic.mixtures.dim)
-    return Model(directory, acoustic, frontend, fst, words, folder, defaults=_read_defaults(directory))
+    return Model(directory, acoustic, frontend, graph_folder=folder, defaults=defaults, file=file)
+
+
+def _model_file(path: Path) -> Path:
+    files = [path / "final.mdl", path / "hmmdefs"] if path.is_dir() else [path]
+    if (file := next(filter(Path.is_file, files), None)) is None:
+        raise InputError(
+            f"{files[0]} does not exist. Name a Kaldi model directory, such as exp/tri1, or an MMF."
+        )
+    return file
+
+
+def _with_word_loop(model: Model, dictionary: Path) -> Model:
+    from online_mllr.formats.lexicon import read_lexicon
+    from online_mllr.formats.optimiser import optimised
+    from online_mllr.graph.compiler import GraphCompiler
+    from online_mllr.graph.grammars import phrase_grammar
+
+    try:
+        lexicon = read_lexicon(dictionary)
+        grammar = phrase_grammar([word] for word in lexicon.entries)
+        built = GraphCompiler(model.acoustic, lexicon).decoding_graph(*grammar, optimised)
+    except InputError as error:  # the model still serves for all but decoding
+        logging.getLogger(__name__).warning("%s gives no graph: %s", dictionary, error)
+        return model
+    return replace(model, graph=built.graph, words=built.words)
 
 
 def _read_defaults(directory: Path) -> dict[str, Any]:

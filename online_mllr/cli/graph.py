@@ -62,9 +62,9 @@ def command(
         raise click.UsageError("Say what may be spoken: give either --lm, or --words and/or --phrases.")
     from online_mllr.formats.kaldi.graph_folder import write_graph_folder
     from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph
-    from online_mllr.model import load_model
+    from online_mllr.model import load_without_graph
 
-    loaded = load_model(model)
+    loaded = load_without_graph(model)
     compiler = graph_compiler(loaded, lexicon)
     built = arpa_graph(compiler, lm) if lm else phrases_graph(compiler, read_vocabulary(words, phrases))
     write_graph_folder(output, built, loaded.acoustic.phones)

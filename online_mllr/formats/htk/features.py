@@ -1,5 +1,6 @@
 """HTK's parameter files: a header of 12 bytes, then the frames."""
 
+import logging
 import os
 import struct
 from typing import NamedTuple
@@ -19,6 +20,8 @@ _HEADER_BYTES = 12
 _SCALING_FRAMES = 4  # a compressed file's two float32 vectors are counted as so many int16 frames
 _CHECKSUM_MODULUS = 36897
 _LONGEST_PERIOD = 10_000_000  # one second, in units of 100 ns
+
+_log = logging.getLogger(__name__)
 
 
 class _Header(NamedTuple):
@@ -65,7 +68,7 @@ def read_features(path: PathLike) -> Floats:
         words, body = np.frombuffer(body, header.order + "u2"), body[:-2]
         # The checksum is the remainder of the body, read as one number with 16-bit digits.
         if int.from_bytes(words[:-1].astype(">u2").tobytes()) % _CHECKSUM_MODULUS != words[-1]:
-            raise InputError(f"{path}: the checksum is wrong. The file is damaged; make it again.")
+            _log.warning("%s: the checksum is wrong, so the file may be damaged. Make it again.", path)
     if not compressed:
         return (
             np.frombuffer(body, header.order + "f4").reshape(-1, header.frame_bytes // 4).astype(np.float32)

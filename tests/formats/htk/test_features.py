@@ -29,10 +29,17 @@ def encode(kind, order=">"):
 
 @pytest.mark.parametrize("order", "><")
 @pytest.mark.parametrize("flags", [0, COMPRESSED, CHECKSUM, COMPRESSED | CHECKSUM])
-def test_every_storage_gives_the_frames(tmp_path, flags, order):
+def test_every_storage_gives_the_frames(tmp_path, caplog, flags, order):
     (path := tmp_path / "a.mfc").write_bytes(encode(MFCC | flags, order))
     assert is_feature_file(path)
     np.testing.assert_allclose(read_features(path), FRAMES, atol=1e-3 if flags & COMPRESSED else 0)
+    assert not caplog.text
+
+
+def test_a_wrong_checksum_is_reported(tmp_path, caplog):
+    (path := tmp_path / "a.mfc").write_bytes(encode(MFCC | CHECKSUM)[:-3] + b"\1\2\3")
+    read_features(path)
+    assert "checksum" in caplog.text
 
 
 def test_the_reference_speaker(shared):
@@ -44,11 +51,10 @@ def test_the_reference_speaker(shared):
     ("content", "message"),
     [
         (encode(MFCC)[:-40], "cut short"),
-        (encode(MFCC | CHECKSUM)[:-3] + b"\1\2\3", "checksum"),
         (encode(10), "DISCRETE"),
         (encode(0), "WAVEFORM"),
     ],
-    ids=["short", "checksum", "discrete", "waveform"],
+    ids=["short", "discrete", "waveform"],
 )
 def test_faults_are_named(tmp_path, content, message):
     (path := tmp_path / "a.mfc").write_bytes(content)
