@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from urllib.parse import unquote
 
 from online_mllr.errors import OptionError
 from online_mllr.formats.files import safe_name
@@ -52,3 +53,8 @@ def by_speaker(inputs: Inputs, shard: Shard) -> Iterator[tuple[str, Iterable[tup
 
 def profile_path(folder: Path, speaker: str) -> Path:
     return folder / f"{safe_name(speaker)}.profile"
+
+
+def profile_speaker(path: Path) -> str:
+    """The speaker whose file this is."""
+    return unquote(path.stem)

@@ -60,6 +60,13 @@ class Mixtures:
         _fill(coefficients, rows, np.ascontiguousarray(self.means, np.float64), self._halves, self.log_peaks)
         return Scorer(self.offsets.astype(np.int64), starts, coefficients, _terms)
 
+    def log_densities(self, features: Floats, gaussians: Ints) -> Floats:
+        """(T, n) of some Gaussians, with their log weights, in double precision: for alignment, not for search."""
+        means, precisions = self.means[gaussians], 1 / self.variances[gaussians]
+        constants = self.log_peaks[gaussians] - 0.5 * (means * means * precisions).sum(1)
+        coefficients = np.column_stack([means * precisions, -0.5 * precisions, constants])
+        return np.asarray(_terms(features.astype(float)) @ coefficients.T)
+
     def with_means(self, means: Floats) -> "Mixtures":
         """The copy shares what has been worked out from the weights and variances."""
         if means is self.means:

@@ -14,10 +14,13 @@ from online_mllr.errors import OnlineMllrError
 # Each is a module here with a `command`. It imports the mathematics only when it runs, so that help is quick.
 COMMANDS = (
     "decode",
+    "adapt",
+    "transform",
     "score",
     "features",
     "train",
     "graph",
+    "export",
     "info",
 )
 _INTERRUPTED = 130

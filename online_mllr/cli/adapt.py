@@ -1,0 +1,171 @@
+"""online-mllr adapt"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from online_mllr.cli import options
+from online_mllr.cli.export import htk_options
+from online_mllr.cli.graph import lexicon_option
+from online_mllr.cli.terminal import Tally, progress, say
+from online_mllr.errors import OptionError, OutputError
+
+if TYPE_CHECKING:
+    from online_mllr.batch import Finished
+    from online_mllr.export import Exporter
+    from online_mllr.model import Model
+
+
+@click.command("adapt")
+@options.inputs
+@click.option(
+    "--output", "-o", type=options.PATH, metavar="DIR", required=True, help="The folder for the results."
+)
+@click.option(
+    "--text",
+    type=options.PATH,
+    metavar="FILE",
+    help="Words or phones: Kaldi's text, an MLF, or a folder of .lab files.  [default: the directory's text]",
+)
+@click.option("--alignments", metavar="RSPEC", help="Another decoder's transition ids, in place of --text.")
+@click.option(
+    "--posteriors", metavar="RSPEC", help="Its posteriors of transition ids; their weights are kept."
+)
+@options.model
+@click.option("--graph", type=options.PATH, help="A graph folder, for its lexicon and its silence phones.")
+@lexicon_option
+@options.tree
+@options.utt2spk
+@click.option(
+    "--adapt",
+    "mode",
+    type=click.Choice(("static", "incremental")),
+    default="static",
+    help="Estimate once, or after each utterance and align the next with the result.  [default: static]",
+)
+@click.option(
+    "--passes",
+    type=click.IntRange(1, 100),
+    default=1,
+    metavar="N",
+    help="Align and estimate N times.  [default: 1]",
+)
+@click.option(
+    "--align-with",
+    multiple=True,
+    metavar="PATH",
+    help="Align with an earlier profile, TMF, archive or folder of them. The result still maps from --model.",
+)
+@click.option("--viterbi", is_flag=True, help="Take the best path, not forward-backward's posteriors.")
+@click.option("--align-beam", type=float, help="The alignment's beam, in log likelihood.  [default: 400]")
+@options.settings(*options.ESTIMATION)
+@htk_options
+@options.jobs
+@options.shard
+@options.raw_rate
+@options.common
+def command(
+    inputs: tuple[str, ...],
+    output: Path,
+    text: Path | None,
+    alignments: str | None,
+    posteriors: str | None,
+    model: Path | None,
+    graph: Path | None,
+    lexicon: Path | None,
+    tree: Path | None,
+    utt2spk: str | None,
+    mode: str,
+    passes: int,
+    align_with: tuple[str, ...],
+    viterbi: bool,
+    align_beam: float | None,
+    binary: bool,
+    tmf_header: dict[str, str],
+    jobs: int,
+    shard: str,
+    raw_rate: int | None,
+    **settings: Any,
+) -> int:
+    """Enrol speakers from transcripts, alignments or posteriors.
+
+    Writes SPEAKER.profile, for `decode --profiles DIR`. A Kaldi model also gets fmllr.ark, and mllr.ark with its
+    regtree; an MMF gets SPEAKER.mmf and SPEAKER.tmf, and its default --method is mllr.
+
+    \b
+    Examples:
+      online-mllr adapt data/enrol --model exp/tri1 --output profiles
+      online-mllr adapt ark:feats.ark --posteriors ark:post.ark --utt2spk utt2spk --model exp/tri1 -o out
+      online-mllr adapt adapt.scp --model si.mmf --text words.mlf --config headapt --output out
+    """
+    from online_mllr.alignment import BEAM
+    from online_mllr.batch import Finished
+    from online_mllr.enrolment import Enrolment, from_table
+    from online_mllr.executors import LocalExecutor
+    from online_mllr.export import Exporter
+    from online_mllr.formats.inputs import open_inputs
+    from online_mllr.imported import read_imported
+    from online_mllr.model import load_without_graph
+    from online_mllr.sharding import Shard
+    from online_mllr.tree_files import load_tree
+
+    part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
+    table = alignments or posteriors
+    if sum(map(bool, (text, alignments, posteriors))) > 1 or not (table or (text := text or utterances.text)):
+        raise OptionError("Say what was spoken, with one of --text, --alignments and --posteriors.")
+    if align_beam is not None and not align_beam > 0:
+        raise OptionError(f"--align-beam={align_beam}: give a number above zero.")
+    loaded = load_without_graph(model, graph)
+    classes = load_tree(tree, loaded) if tree else None
+    enrolment = Enrolment(
+        loaded,
+        options.given(settings),
+        classes,
+        lexicon and lexicon.absolute(),
+        beam=align_beam or BEAM,
+        viterbi=viterbi,
+        incremental=mode == "incremental",
+        passes=passes,
+        start=read_imported(align_with, loaded, classes) if align_with else None,
+    )
+    supervision = enrolment.from_text(text) if text else from_table(str(table), bool(posteriors))
+    events, tally = enrolment.run(utterances, supervision, LocalExecutor(jobs), part), Tally()
+    with (
+        Exporter(loaded, output, part.number if part.parts > 1 else None, binary, tmf_header) as exporter,
+        progress("Adapting", utterances.total if part.parts == 1 else None) as step,
+    ):
+        for event in events:
+            if isinstance(event, Finished):
+                try:
+                    _save(event, loaded, output, exporter)
+                except OutputError as error:
+                    tally.fail(str(error))
+                continue
+            if event.error:
+                tally.fail(event.error)
+            else:
+                tally.done += 1
+            step()
+    return tally.close("Adapted on")
+
+
+def _save(finished: "Finished", model: "Model", folder: Path, exporter: "Exporter") -> None:
+    from online_mllr.export import natural_formats
+    from online_mllr.sharding import profile_path
+    from online_mllr.speaker import Speaker
+
+    name, profile, transforms = finished.speaker, finished.profile, finished.profile.transforms
+    profile.save(path := profile_path(folder, name))
+    speaker = Speaker(model, profile, None, {})
+    for form in natural_formats(speaker):
+        exporter.write(name, speaker, form)
+    facts = [f"{profile.frames:.0f} frames"]
+    if (methods := speaker.options.adaptation.methods) & {"mllr", "variance"}:
+        count = len(transforms.nodes_in_use)
+        facts += [f"{count} class{'es' * (count != 1)}" if count else "too few for any class"]
+    if "fmllr" in methods and transforms.feature is None:
+        facts += ["too few for fMLLR"]
+    if transforms.gain:
+        facts += [f"{transforms.gain:.3f} gained a frame"]
+    say(f"{path}: {', '.join(facts)}")

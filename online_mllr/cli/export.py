@@ -1,0 +1,102 @@
+"""online-mllr export"""
+
+from pathlib import Path
+
+import click
+
+from online_mllr.cli import options
+from online_mllr.cli.terminal import NOTHING_STARTED, SOME_FAILED, say, say_error
+from online_mllr.errors import InputError, OptionError, OutputError
+
+_FILES = ("mdl", "mmf", "tmf")
+_HEADER_FIELDS = ("uid", "name", "chan", "desc")
+
+
+def _parse_header(_: click.Context, __: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
+    fields = {name.lower(): value for name, _, value in (setting.partition("=") for setting in settings)}
+    if not all(name in _HEADER_FIELDS and value.strip() for name, value in fields.items()):
+        raise click.BadParameter(f"give FIELD=TEXT, where FIELD is one of {', '.join(_HEADER_FIELDS)}.")
+    return fields
+
+
+htk_options = options.combine(
+    click.option("--binary", is_flag=True, help="Write MMFs and TMFs in binary."),
+    click.option(
+        "--tmf-header",
+        multiple=True,
+        metavar="FIELD=TEXT",
+        callback=_parse_header,
+        help="Set uid, name, chan or desc in a TMF; may be repeated.",
+    ),
+)
+
+
+@click.command("export")
+@click.argument("profiles", metavar="PROFILE...", type=options.PATH, nargs=-1, required=True)
+@options.model
+@click.option(
+    "--output",
+    "-o",
+    type=options.PATH,
+    required=True,
+    help="A folder; or, for one profile, a .mdl, .mmf or .tmf file.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice((*_FILES, "ark")),
+    help="An adapted model, a TMF, or fmllr.ark with mllr.ark and regtree.  [default: by --output, or a model]",
+)
+@htk_options
+@options.common
+def command(
+    profiles: tuple[Path, ...],
+    model: Path | None,
+    output: Path,
+    form: str | None,
+    binary: bool,
+    tmf_header: dict[str, str],
+) -> int:
+    """Write profiles for Kaldi or HTK.
+
+    PROFILE is a file or a folder of them. A file's name, without .profile, is its speaker's.
+
+    \b
+    Examples:
+      online-mllr export anna.profile --model exp/tri1 --output exp/anna/final.mdl
+      online-mllr export profiles --model exp/tri1 --format ark --output exp/transforms
+      online-mllr export anna.profile --model si.mmf --output anna.tmf
+    """
+    from online_mllr.export import Exporter
+    from online_mllr.model import load_without_graph
+    from online_mllr.profile import Profile
+    from online_mllr.sharding import profile_speaker
+    from online_mllr.speaker import Speaker
+
+    files = [
+        file for path in profiles for file in (sorted(path.glob("*.profile")) if path.is_dir() else [path])
+    ]
+    names = {profile_speaker(file): file for file in files}
+    if not 0 < len(files) == len(names):
+        raise InputError(f"{profiles[0]}: name at least one profile, and no two of the same name.")
+    suffix = output.suffix[1:].lower()
+    if suffix == "ark" or (suffix in _FILES and (len(files) > 1 or form not in (None, suffix))):
+        raise OptionError(
+            f"--output={output}: this needs a folder. Only one profile's .mdl, .mmf or .tmf is a file."
+        )
+    loaded = load_without_graph(model)
+    form = form or (suffix if suffix in _FILES else "mdl" if loaded.hmm_set is None else "mmf")
+    lone_model = (
+        output / "final.mdl" if form == "mdl" and not profiles[0].is_dir() and len(files) == 1 else None
+    )
+    done = 0
+    with Exporter(loaded, output, None, binary, tmf_header) as exporter:
+        for name, file in sorted(names.items()):
+            try:
+                speaker = Speaker(loaded, Profile.load(file), None, {})
+                exporter.write(name, speaker, form, output if suffix in _FILES else lone_model)
+                done += 1
+            except (InputError, OutputError) as error:
+                say_error(str(error))
+    say(f"Exported {done} profile{'s' * (done != 1)} to {output}; {len(files) - done} failed.")
+    return 0 if done == len(files) else SOME_FAILED if done else NOTHING_STARTED

@@ -1,0 +1,62 @@
+"""online-mllr transform"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from online_mllr.cli import options
+from online_mllr.cli.terminal import Tally
+from online_mllr.errors import InputError
+
+
+@click.command("transform")
+@click.argument("rspec")
+@click.argument("wspec")
+@options.model
+@options.graph
+@options.utt2spk
+@click.option(
+    "--profiles",
+    type=options.PATH,
+    metavar="DIR",
+    help="Keep a profile for each speaker here, and resume it if it exists.",
+)
+@options.settings("cmvn", "forget", "prior_frames", "fmllr_type", "blocks", "silence_weight", *options.SEARCH)
+@options.common
+def command(
+    rspec: str,
+    wspec: str,
+    model: Path | None,
+    graph: Path | None,
+    utt2spk: str | None,
+    profiles: Path | None,
+    **settings: Any,
+) -> int:
+    """Adapt features in a Kaldi pipe, learning as it goes.
+
+    Each utterance is decoded, updates its speaker's fMLLR transform, and is written at once, ready for final.mdl.
+
+    \b
+    Example:
+      online-mllr transform scp:feats.scp ark:- --utt2spk utt2spk --model exp/tri1 |
+        gmm-decode-faster exp/tri1/final.mdl exp/tri1/graph/HCLG.fst ark:- ark,t:words
+    """
+    from online_mllr.filtering import adapted_features
+    from online_mllr.formats.inputs import open_inputs
+    from online_mllr.formats.kaldi.tables import TableWriter
+    from online_mllr.model import load_model
+
+    utterances, writer, tally = open_inputs([rspec], utt2spk), TableWriter(wspec), Tally()
+    with writer as table:
+        for utterance, frames in adapted_features(
+            load_model(model, graph), utterances, options.given(settings), profiles
+        ):
+            if isinstance(frames, InputError):
+                tally.fail(str(frames))
+            else:
+                table.write(utterance.key, frames)
+                tally.done += 1
+        if tally.failed and not tally.done:
+            raise InputError(f"No features could be adapted, so {wspec} is left as it was.")
+    return tally.close("Transformed")
