@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from online_mllr.profile import Profile
     from online_mllr.recognizer import Recognizer
     from online_mllr.results import Result, Word
+    from online_mllr.tree_building import build_tree
     from online_mllr.tree_files import load_tree, save_tree
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "Recognizer",
     "Result",
     "Word",
+    "build_tree",
     "load_model",
     "load_tree",
     "save_tree",
@@ -40,6 +42,7 @@ _HOMES = {
     "Recognizer": "recognizer",
     "Result": "results",
     "Word": "results",
+    "build_tree": "tree_building",
     "load_model": "model",
     "load_tree": "tree_files",
     "save_tree": "tree_files",

@@ -14,7 +14,7 @@ def validated(regression: Regression, folds: Sequence[tuple[Floats, Floats]], ca
 
     A fold is the G (L, pairs, D) and the k (L, W, D) of each leaf.
     """
-    tree, nodes = regression.tree, np.flatnonzero(candidates)
+    tree, nodes = regression.tree, np.flatnonzero(candidates).tolist()
     sums = [(tree.sum_leaves(grams), tree.sum_leaves(targets)) for grams, targets in folds]
     all_grams, all_targets = (sum(part) for part in zip(*sums, strict=True))
     advantage = np.zeros(tree.num_nodes)

@@ -76,9 +76,11 @@ def _mix(
 def _predict(
     predictors: Predictors, place: int, leaf: int, source: int, step: Floats, columns: Ints
 ) -> Floats:
-    """Haeb-Umbach's B A B⁻¹, where B takes the source's centre to the leaf's, and scales each dimension about it."""
-    slopes = np.append(predictors.slopes[place, source], 1)
-    here, there = rows.extend(predictors.centres[[leaf, source]])
-    predicted = slopes[:-1] * step / slopes[columns]
-    predicted[-1] = slopes[:-1] * (step * there[columns]).sum(0) - (predicted * here[columns])[:-1].sum(0)
-    return np.asarray(predicted)
+    """Haeb-Umbach's B A B⁻¹, where B takes the source's centre to the leaf's and scales about it.
+
+    The matrix stays, and the bias moves the leaf's centre by the slope times what the source's centre moves.
+    """
+    here, there = (step * rows.extend(predictors.centres[[leaf, source]])[:, columns]).sum(1)
+    predicted = step.copy()
+    predicted[-1] += predictors.slopes[place, source] * there - here
+    return predicted

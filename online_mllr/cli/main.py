@@ -21,6 +21,7 @@ COMMANDS = (
     "train",
     "graph",
     "export",
+    "tree",
     "info",
 )
 _INTERRUPTED = 130

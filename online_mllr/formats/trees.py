@@ -66,8 +66,8 @@ def _mixing(file: Container, tree: RegressionTree) -> Mixing | None:
 def _predictors(file: Container, tree: RegressionTree) -> Predictors | None:
     if (centres := file.optional("tree/predictors/centres", float, tree.num_nodes, None)) is None:
         return None
-    pairs = len(tree.leaves), tree.num_nodes
-    slopes = file.array("tree/predictors/slopes", float, *pairs, centres.shape[1])
-    if not (slopes > 1e-6).all():
-        file.fail("a predictor cannot be inverted")
-    return Predictors(centres, file.array("tree/predictors/correlations", float, *pairs), slopes)
+    correlations, slopes = (
+        file.array(f"tree/predictors/{name}", float, len(tree.leaves), tree.num_nodes)
+        for name in ("correlations", "slopes")
+    )
+    return Predictors(centres, correlations, slopes)

@@ -1,6 +1,6 @@
 """Trees grown from the top, a level at a time, with silence split off first."""
 
-from collections import deque
+import heapq
 from collections.abc import Callable
 
 import numpy as np
@@ -14,30 +14,37 @@ _ROUNDS = 12
 Split = Callable[[Ints], Bools]  # from some Gaussians to which of them go to the second child
 
 
-def grow_tree(silent: Bools, leaves: int, split: Split) -> RegressionTree:
-    """`silent` (G,) marks the Gaussians of silence. Speech gets `leaves` leaves, or as many as will split."""
+def grow_tree(silent: Bools, leaves: int, split: Split, largest_first: bool = False) -> RegressionTree:
+    """`silent` (G,) marks the Gaussians of silence. Speech gets `leaves` leaves, or as many as will split.
+
+    Nodes are split level by level, unless `largest_first` asks for leaves of like size.
+    """
     parents, nodes = [NO_NODE], np.zeros(len(silent), np.int64)
 
-    def divide(node: int, members: Ints, second: Bools) -> list[int]:
+    def divide(node: int, members: Ints, second: Bools) -> list[tuple[int, int]]:
         if second.all() or not second.any():
             return []
         nodes[members] = len(parents) + second
         parents.extend([node, node])
-        return [len(parents) - 2, len(parents) - 1]
+        sizes = np.bincount(second) * largest_first
+        return [(-int(size), len(parents) - 2 + side) for side, size in enumerate(sizes)]
 
-    waiting = deque(divide(0, np.arange(len(silent)), ~silent)[1:] or [0])
+    waiting = divide(0, np.arange(len(silent)), ~silent)[1:] or [(0, 0)]
     limit = len(parents) + 2 * (leaves - 1)
     while waiting and len(parents) < limit:
-        node = waiting.popleft()
+        _, node = heapq.heappop(waiting)
         members = np.flatnonzero(nodes == node)
-        waiting.extend(divide(node, members, split(members)))
+        for child in divide(node, members, split(members)):
+            heapq.heappush(waiting, child)
     return RegressionTree(np.array(parents), nodes)
 
 
-def acoustic_tree(mixtures: Mixtures, silent: Bools, leaves: int) -> RegressionTree:
+def acoustic_tree(
+    mixtures: Mixtures, silent: Bools, leaves: int, largest_first: bool = False
+) -> RegressionTree:
     """By centroid splitting of the means, measured in average standard deviations. Nothing is random."""
     points = mixtures.means / np.sqrt(mixtures.variances.mean(0))
-    return grow_tree(silent, leaves, lambda members: two_means(points[members]))
+    return grow_tree(silent, leaves, lambda members: two_means(points[members]), largest_first)
 
 
 def two_means(points: Floats) -> Bools:

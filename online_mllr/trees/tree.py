@@ -24,7 +24,7 @@ class Predictors:
 
     centres: Floats  # (N, D) the average speaker's mean
     correlations: Floats  # (L, N)
-    slopes: Floats  # (L, N, D) of the leaf's mean on the node's, above zero
+    slopes: Floats  # (L, N) of the leaf's mean on the node's
 
 
 @dataclass(frozen=True, eq=False, repr=False)

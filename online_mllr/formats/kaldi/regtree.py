@@ -5,8 +5,8 @@ import numpy as np
 from online_mllr._arrays import Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, write_bytes
-from online_mllr.formats.kaldi.stream import Reader, Writer
+from online_mllr.formats.files import PathLike, is_file, open_input, write_bytes
+from online_mllr.formats.kaldi.stream import Reader, Writer, unwrapped
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 _CURE = "Use the model that the tree was made for, or build it again with `online-mllr tree`."
@@ -15,6 +15,13 @@ _CURE = "Use the model that the tree was made for, or build it again with `onlin
 def base_class_nodes(tree: RegressionTree) -> Ints:
     """(B,) our leaf behind each of Kaldi's base classes. Kaldi allows no empty one, so those are left out."""
     return np.unique(tree.gaussian_nodes)[::-1]
+
+
+def is_regtree(path: PathLike) -> bool:
+    if not is_file(path):
+        return False
+    with open_input(path) as raw, unwrapped(raw, str(path)) as stream:
+        return b"<REGTREE>" in stream.read(64)
 
 
 def read_regtree(path: PathLike, mixtures: Mixtures) -> RegressionTree:
@@ -81,7 +88,7 @@ def _kaldi_parents(tree: RegressionTree) -> Ints:
     order = np.concatenate([leaves, np.setdiff1d(filled, leaves)[::-1]])
     numbers = np.zeros(tree.num_nodes, np.int64)
     numbers[order] = np.arange(len(order))
-    return np.take(numbers, tree.parents[order].clip(0))
+    return np.asarray(numbers[tree.parents[order].clip(0)])
 
 
 def _as_binary(parents: Ints, classes: list[Ints]) -> bytes:
