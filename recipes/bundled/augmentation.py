@@ -32,8 +32,8 @@ class Setting:
             room=_room(random),
             microphone=_microphone(random),
             noise=noise / noise.std(),
-            snr=random.uniform(15, 50),
-            level=random.uniform(14, 42),
+            snr=random.uniform(18, 55),
+            level=random.uniform(12, 40),
             gate=random.uniform(15, 50) * (random.random() < 0.2),
             trimmed=random.random() < 0.6,
         )
@@ -113,14 +113,14 @@ def _levels(sound):
 
 
 def _loudness(sound):
-    return float(np.percentile(_levels(sound), 95)) + 1e-6
+    return float(np.percentile(_levels(sound), 99)) + 1e-6
 
 
 def _active(sound):
     """The frames that stand out from the background."""
     levels = _levels(sound)
-    quiet, loud = np.percentile(levels, [10, 95])
-    return levels >= min(max(2 * quiet, loud / 30), loud / 3)
+    quiet, loud = np.percentile(levels, 10), _loudness(sound)
+    return levels >= min(max(2 * quiet, loud / 50), loud / 3)
 
 
 def _trim(sound, random):

@@ -12,6 +12,7 @@ from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions, MfccStream
+from online_mllr.frontend.samples import to_samples
 from recipes.bundled.augmentation import Setting, noise_bursts
 
 CEPSTRA = MfccOptions(use_energy=False)
@@ -32,7 +33,7 @@ def write_copies(source, folder, copies, speakers, noises=True):
         for speaker, group in groupby(open_inputs([str(source)], prefer_audio=True), lambda u: u.speaker):
             if speaker not in speakers:
                 continue
-            spoken = [(utterance, utterance.load().read()) for utterance in group]
+            spoken = [(utterance, to_samples(utterance.load().read())) for utterance in group]
             for copy, (write, text) in enumerate(zip(writers, texts, strict=True)):
                 random = np.random.default_rng([zlib.crc32(speaker.encode()), copy])
                 for utterance, sound in _recorded(spoken, random, noises) if copy else spoken:
