@@ -1,5 +1,7 @@
 """Enrolment against HEAdapt's and Kaldi's own outputs, with the tolerances that independent programs reached."""
 
+from decimal import Decimal
+
 import numpy as np
 import pytest
 
@@ -94,7 +96,9 @@ def test_tmfs_are_headapts(headapt, htk, monophones, name, options):
     assert [*ours.occupancies, *ours.transforms] == [*theirs.occupancies, *theirs.transforms]
     matrix, bias, means = ("4e-4", "1.1e-3", "8e-4") if "global" in name else ("5e-4", "2.1e-2", "6e-3")
     original = monophones.acoustic.mixtures.means
-    assert agree(*(transforms_of(tmf, monophones.hmm_set, name).moved_means(original) for tmf in (ours, theirs)), means)
+    assert agree(
+        *(transforms_of(tmf, monophones.hmm_set, name).moved_means(original) for tmf in (ours, theirs)), means
+    )
     assert agree([*ours.occupancies.values()], [*theirs.occupancies.values()], "1e-3")
     for node, (mean, variance) in theirs.transforms.items():
         assert agree(ours.transforms[node].mean[:, :-1], mean[:, :-1], matrix)
@@ -131,8 +135,6 @@ def test_mmfs_are_headapts(headapt, htk, name, options, means, variances):
 def test_fmllr_is_kaldis(kaldi_adapt, reference, options, gain):
     output = kaldi_adapt(f"--config=kaldi-fmllr {options}")
     (ours,), (theirs,) = read_table(f"ark:{output}/fmllr.ark"), read_table(f"ark:{reference}")
-        reference, worst(ours.load(), theirs.load()), Profile.load(output / "s0024.profile").transforms.gain
-    )
     assert ours.key == theirs.key
     assert agree(ours.load(), theirs.load(), "1e-4")
     assert Profile.load(output / "s0024.profile").transforms.gain == pytest.approx(gain, abs=1e-5)
