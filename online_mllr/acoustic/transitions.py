@@ -73,7 +73,7 @@ class Transitions:
         """The frames at which a phone begins, whether self-loops precede or follow their forward transition."""
         loops = self.sources[alignment] == self.targets[alignment]
         reordered = self._loops_follow(alignment, loops)
-        exits = np.flatnonzero(self._exits[alignment])
+        exits = np.flatnonzero(self.exits[alignment])
         if reordered:  # the phone lasts until the next transition that is no self-loop
             moves = np.append(np.flatnonzero(~loops), len(alignment))
             ends = moves[np.searchsorted(moves, exits, side="right")]
@@ -88,7 +88,8 @@ class Transitions:
         return bool((loops & (np.diff(rows, append=-1) != 0)).any() and not loops[0])
 
     @cached_property
-    def _exits(self) -> np.ndarray:
+    def exits(self) -> np.ndarray:
+        """Whether each transition leaves its phone."""
         phones = self.phones[1:].tolist()
         return np.equal(self.targets, [-1] + [len(self.hmms[phone]) - 1 for phone in phones])
 

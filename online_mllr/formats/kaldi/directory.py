@@ -40,12 +40,7 @@ def read_graph(path: Path, transitions: Transitions) -> tuple[Graph, dict[int, s
     """A graph folder, or an HCLG.fst beside its words.txt. Every label in the result is checked."""
     file = path / "HCLG.fst" if path.is_dir() else path
     graph, words = read_fst(file), read_symbols(file.with_name("words.txt"))
-    labels = graph.arcs["label"]
-    loops = labels[(graph.arcs["target"] == graph.sources) & (labels > 0)]
-    # Another model's transition ids are often in range, but its self-loops have other numbers.
-    if labels.max(initial=0) > transitions.num_ids or (
-        np.count_nonzero(transitions.sources[loops] != transitions.targets[loops]) > 0.1 * len(loops)
-    ):
+    if not _fits(graph, transitions):
         raise InputError(
             f"{file}: this graph was built for another model. Build one for this model with `online-mllr graph`."
         )
@@ -55,6 +50,19 @@ def read_graph(path: Path, transitions: Transitions) -> tuple[Graph, dict[int, s
             "Use the words.txt that the graph was made with."
         )
     return graph, words
+
+
+def _fits(graph: Graph, transitions: Transitions) -> bool:
+    """Another model's transition ids are often in range, but then they change phone in the middle of one."""
+    labels, targets, sources = graph.arcs["label"], graph.arcs["target"], graph.sources
+    if labels.max(initial=0) > transitions.num_ids:
+        return False
+    onward = (labels > 0) & (targets != sources)
+    next_phones = np.zeros(graph.num_states, int)
+    next_phones[sources[onward]] = transitions.phones[labels[onward]]
+    inside = onward & ~transitions.exits[labels] & (next_phones[targets] > 0)
+    changes = transitions.phones[labels[inside]] != next_phones[targets[inside]]
+    return bool(changes.sum() <= 0.1 * len(changes))
 
 
 def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
