@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+import online_mllr
+from online_mllr.formats.kaldi.tables import read_table
 from tests.support import require
 
 settings.register_profile(
@@ -25,3 +27,14 @@ def shared():
 @pytest.fixture(scope="session")
 def kaldi(shared):
     return shared / "reference" / "kaldi"
+
+
+@pytest.fixture(scope="session")
+def tri1(kaldi):
+    return online_mllr.load_model(kaldi / "tri1")
+
+
+@pytest.fixture(scope="session")
+def s0024(kaldi):
+    """One speaker's 20 utterances, as features that are ready for tri1."""
+    return {entry.key: entry.load().copy() for entry in read_table(f"ark:{kaldi}/speaker/feats.ark")}
