@@ -1,0 +1,20 @@
+"""online-mllr demo"""
+
+import click
+
+
+@click.command("demo")
+def command() -> None:
+    """Watch adaptation work on a bundled recording.
+
+    It needs no microphone, network or data. The speech is synthetic, and is really decoded, twice.
+
+    \b
+    Example:
+      online-mllr demo
+    """
+    from online_mllr.cli.demo_view import show
+    from online_mllr.comparison import DEMO, compare
+    from online_mllr.model import load_model
+
+    show(compare(load_model(), DEMO))

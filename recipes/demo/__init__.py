@@ -1,0 +1,1 @@
+"""Makes the synthetic recording that `online-mllr demo` decodes."""
