@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import OptionError
 from online_mllr.listening import Listener, Stretch
 from online_mllr.model import Model
@@ -13,6 +15,8 @@ from online_mllr.session import Decoded, Session
 from online_mllr.speaker import Speaker
 from online_mllr.static import relaunch
 from online_mllr.trees.tree import RegressionTree
+
+_WARMING_FRAMES = 2000  # enough for any usual threshold
 
 
 class Recognizer:
@@ -88,3 +92,20 @@ class Recognizer:
             self._first_pass += ended
             return []
         return [each.result for each in ended if each.result.words]
+
+
+def warm_up(spare: Recognizer) -> None:
+    """Compile or load the kernels that such a recogniser needs. This one learns nonsense, so throw it away."""
+    session, speaker = spare._session, spare._session.speaker
+    noise = np.random.default_rng(0).normal(0, 0.02, spare._rate // 2)
+    session.end(Listener(spare._frontend, spare._rate, None, "Noise").accept(noise, last=True)[0].frames)
+    if spare._mode.adapt != "none":  # noise has no words, so the model's own means stand in for speech
+        mixtures = speaker.model.acoustic.mixtures
+        chosen = np.linspace(0, mixtures.num_gaussians - 1, _WARMING_FRAMES).astype(int)
+        features, pdfs = (
+            mixtures.means[chosen].astype(np.float32),
+            Posteriors.of_alignment(mixtures.pdfs[chosen]),
+        )
+        speaker.add(features, speaker.gaussian_posteriors(features, pdfs))
+        speaker.estimate()
+        speaker.gaussian_posteriors(features, pdfs)

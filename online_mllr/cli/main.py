@@ -13,6 +13,8 @@ from online_mllr.errors import OnlineMllrError
 
 # Each is a module here with a `command`. It imports the mathematics only when it runs, so that help is quick.
 COMMANDS = (
+    "demo",
+    "live",
     "decode",
     "adapt",
     "transform",

@@ -1,0 +1,103 @@
+"""Plays AN4 speech into a virtual microphone, and times the words that come out."""
+
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from online_mllr.alignment import Aligner
+from online_mllr.features import Normaliser
+from online_mllr.formats.inputs import open_inputs
+from online_mllr.formats.text import read_transcripts
+from online_mllr.frontend.samples import to_samples
+from online_mllr.listening import load_frames
+from online_mllr.model import load_without_graph
+from online_mllr.speaker import Speaker
+from recipes.latency.pulse import RATE, virtual_microphone
+
+_GAP = 1.0  # seconds between recordings
+_MARK = 1600  # samples by which what was played is found in what was heard
+
+
+@dataclass(frozen=True)
+class Latency:
+    delays: np.ndarray  # seconds from the end of each utterance's speech to its final words
+    played: int  # utterances; one that gave no words has no delay
+    seconds: float  # of sound
+    updates: int  # of the transforms, each with a save of the profile
+    changed: int  # samples that did not arrive, bit for bit and in their place
+    overflows: int
+
+    def rows(self):
+        median, high, longest = np.percentile(self.delays, [50, 90, 100])
+        return {
+            "Utterances with words": f"{len(self.delays)} of {self.played}, in {self.seconds:.0f} s",
+            "End of speech to final words": f"median {median:.2f} s, 90% {high:.2f} s, longest {longest:.2f} s",
+            "Updates of the transforms": self.updates,
+            "Samples lost or changed": self.changed,
+            "Overflows": self.overflows,
+        }
+
+
+def measure(an4, model=None, speakers=2):
+    """On the first `speakers` of the test set in the folder `an4`. It takes a minute for each, in real time."""
+    chosen = {}
+    for utterance in open_inputs([str(Path(an4, "test"))]):
+        chosen.setdefault(utterance.speaker, []).append(utterance)
+    utterances = [utterance for own in list(chosen.values())[:speakers] for utterance in own]
+    sound, starts = in_turn(utterances)
+    spoken = starts + _speech_ends(load_without_graph(model), Path(an4), utterances)
+    seen = _listen(sound, model)
+    offset = seen["sound"].tobytes().find(sound[:_MARK].tobytes()) // 2
+    if offset < 0:
+        raise RuntimeError("The start of the sound never reached the microphone.")
+    heard = seen["sound"][offset : offset + len(sound)]
+    # An utterance's words are final with the last result that ends before the next recording starts.
+    owners = np.searchsorted(starts, seen["ends"] - offset / RATE) - 1
+    finals = dict(zip(owners, seen["written"] - offset / RATE, strict=True))
+    return Latency(
+        np.array([time - spoken[owner] for owner, time in finals.items()]),
+        len(utterances),
+        len(sound) / RATE,
+        int(seen["updates"]),
+        len(sound) - int((heard == sound[: len(heard)]).sum()),
+        int(seen["overflows"]),
+    )
+
+
+def in_turn(utterances, gap=_GAP):
+    """int16 sound in which each recording is followed by `gap` seconds of its own quiet; and their starts."""
+    random, parts = np.random.default_rng(0), []
+    for utterance in utterances:
+        samples = to_samples(utterance.load().read())
+        frames = samples[: len(samples) // 400 * 400].reshape(-1, 400)
+        quiet = frames[np.argsort(frames.std(axis=1))[:4]]
+        parts.append(np.concatenate([samples, *random.choice(quiet, round(gap * RATE / 400))]))
+    return np.concatenate(parts).astype(np.int16), np.cumsum([0, *map(len, parts[:-1])]) / RATE
+
+
+def _speech_ends(model, an4, utterances):
+    """In seconds, by forced alignment to the transcripts: neither the endpointer nor the decoder has a say."""
+    aligner, texts = Aligner(model, an4 / "lexicon.txt"), read_transcripts(an4 / "test/text")
+    unadapted, acoustic, ends = Speaker(model, None, None, {}).adapted, model.acoustic, []
+    normaliser = Normaliser(model, "utterance")
+    for utterance in utterances:
+        features = normaliser.process(load_frames(model, utterance))
+        alignment = aligner.viterbi(unadapted, features, aligner.graph(texts[utterance.key]))
+        ends.append(np.flatnonzero(~acoustic.silent_pdfs[acoustic.transitions.pdfs[alignment]])[-1] + 1)
+    return np.array(ends) * model.frame_seconds
+
+
+def _listen(sound, model):
+    with virtual_microphone() as microphone, tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "recipes.latency.listener", folder, *([model] if model else [])]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, env=microphone.environment, **pipes) as listener:
+            if listener.stdout.readline():
+                microphone.play(np.pad(sound, (0, RATE // 2)))  # so that all of the sound is through
+        if listener.returncode:
+            raise RuntimeError("The listener failed.")
+        return dict(np.load(Path(folder, "seen.npz")))
