@@ -1,7 +1,7 @@
 """Every way to build a regression tree for a model."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from os import PathLike as AnyPath
 from os import fspath
@@ -10,24 +10,24 @@ from typing import Any, Literal
 
 import numpy as np
 
+from online_mllr._arrays import Floats, Ints
 from online_mllr._options import check_options, flag
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.clustering import Clustering, Iteration
 from online_mllr.adapt.rows import free_columns
 from online_mllr.adapt.statistics import add_by_gaussian
+from online_mllr.alignment import BEAM, Aligner
 from online_mllr.errors import InputError, OptionError
 from online_mllr.extraction import ready_features
 from online_mllr.features import Normaliser
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.inputs import Inputs, open_inputs
+from online_mllr.formats.htk.labels import read_labels
+from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
 from online_mllr.formats.phone_classes import read_phone_classes
-from online_mllr.formats.text import read_transcripts
-from online_mllr.grammar import graph_compiler
 from online_mllr.model import Model
 from online_mllr.options import Options
-from online_mllr.search.options import SearchOptions
-from online_mllr.search.viterbi import Decoder, Network
 from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import settings_for
 from online_mllr.trees import merging
@@ -37,6 +37,8 @@ from online_mllr.trees.tree import RegressionTree
 from online_mllr.trees.units import Units, nested_tree
 
 _log = logging.getLogger(__name__)
+
+Step = Callable[[str | None], object]  # hears of each utterance, and why it failed if it did
 
 _MOST_PREDICTED = 500  # leaves; the predictors grow with the square
 _USED_BY = {
@@ -60,9 +62,10 @@ class TreeOptions:
     units: Literal["phones", "states"] = "phones"
     phone_classes: str | None = None
     predict: bool = False
+    align_beam: float = BEAM
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("leaves", "base_classes"))
+        check_options(self, positive=("leaves", "base_classes", "align_beam"))
         for name, methods in _USED_BY.items():
             if getattr(self, name) != getattr(TreeOptions, name) and self.method not in methods:
                 raise OptionError(
@@ -116,9 +119,9 @@ class TreeBuilder:
         inputs: Inputs | None,
         text: PathLike | None,
         lexicon: PathLike | None,
-        step: Callable[[str | None], object],
+        step: Step,
     ) -> list[Observed]:
-        """Each speaker's statistics, by forced alignment. `step` hears of each utterance, and why it failed."""
+        """Each speaker's statistics, by forced alignment."""
         if (inputs is not None) != self.options.needs_speakers:
             raise OptionError(
                 f"--method={self.options.method} takes no speech without --predict. Leave out the input."
@@ -129,7 +132,16 @@ class TreeBuilder:
             return []
         if (text := text or inputs.text) is None:
             raise InputError("The training speech has no transcripts. Name them with --text.")
-        return list(self._observe(inputs, read_transcripts(text), lexicon, step))
+        transcripts, aligner = read_labels(text), Aligner(self.model, lexicon, self.options.align_beam)
+        phones = aligner.are_phones(transcripts.labels())
+
+        def align(key: str, features: Floats) -> Ints:
+            if (labels := transcripts.get(key)) is None:
+                raise InputError(f"{text} has no transcript for it. Add one.")
+            return aligner.viterbi(AdaptedModel(self._mixtures), features, aligner.graph(labels, phones))
+
+        turns = ((utterance for _, utterance in turn) for _, turn in by_speaker(inputs, Shard()))
+        return [each for turn in turns if len((each := self._observe(turn, align, step)).gaussians)]
 
     def build(
         self, speakers: Sequence[Observed] = (), report: Callable[[Iteration], None] = lambda _: None
@@ -167,42 +179,25 @@ class TreeBuilder:
         return merging.correlation_tree(self._mixtures, units, speakers)
 
     def _observe(
-        self,
-        inputs: Inputs,
-        transcripts: Mapping[str, Sequence[str]],
-        lexicon: PathLike | None,
-        step: Callable[[str | None], object],
-    ) -> Iterator[Observed]:
-        model, mixtures, compiler = self.model, self._mixtures, graph_compiler(self.model, lexicon)
-        pdfs = model.acoustic.transitions.pdfs
-        for _, numbered in by_speaker(inputs, Shard()):
-            counts, sums = np.zeros(mixtures.num_gaussians), np.zeros(mixtures.means.shape)
-            utterances: Iterable[Any] = (utterance for _, utterance in numbered)
-            for utterance, features in ready_features(
-                model, utterances, Normaliser(model, self.settings.mode.cmvn)
-            ):
-                try:
-                    if isinstance(features, InputError):
-                        raise features
-                    if utterance.key not in transcripts:
-                        raise InputError("it has no transcript. Add one.")
-                    decoder = Decoder(
-                        Network(compiler.transcript_graph(transcripts[utterance.key]), pdfs),
-                        SearchOptions(40, 1500, 0.1),
-                    )
-                    decoder.advance(mixtures.scorer, features)
-                    if not (path := decoder.best_path()).complete:
-                        raise InputError("it cannot be aligned. Check its transcript.")
-                    states = Posteriors.of_alignment(pdfs[path.alignment])
-                except InputError as error:
-                    step(f"{utterance.key}: {error}")
-                    continue
-                posteriors = mixtures.scorer.gaussian_posteriors(features, states)[0]
-                counts += np.bincount(posteriors.ids, posteriors.weights, len(counts))
-                add_by_gaussian(sums, features, posteriors)
-                step(None)
-            if len(seen := np.flatnonzero(counts)):
-                yield Observed(seen, counts[seen], sums[seen].astype(np.float32))
+        self, utterances: Iterable[Utterance], align: Callable[[str, Floats], Ints], step: Step
+    ) -> Observed:
+        mixtures, pdfs = self._mixtures, self.model.acoustic.transitions.pdfs
+        counts, sums = np.zeros(mixtures.num_gaussians), np.zeros(mixtures.means.shape)
+        normaliser = Normaliser(self.model, self.settings.mode.cmvn)
+        for utterance, features in ready_features(self.model, utterances, normaliser):
+            try:
+                if isinstance(features, InputError):
+                    raise features
+                states = Posteriors.of_alignment(pdfs[align(utterance.key, features)])
+            except InputError as error:
+                step(f"{utterance.key} is left out: {error}")
+                continue
+            posteriors = mixtures.scorer.gaussian_posteriors(features, states)[0]
+            counts += np.bincount(posteriors.ids, posteriors.weights, len(counts))
+            add_by_gaussian(sums, features, posteriors)
+            step(None)
+        seen = np.flatnonzero(counts)
+        return Observed(seen, counts[seen], sums[seen].astype(np.float32))
 
 
 def _arpabet() -> Path:

@@ -73,6 +73,7 @@ _COUNT = click.IntRange(min=1)
     help="Learn from INPUT to predict the transforms of unseen classes.",
 )
 @click.option("--text", type=options.PATH, metavar="FILE", help="Transcripts.  [default: the directory's]")
+@click.option("--align-beam", type=float, help="Beam of the alignment, in log likelihood.  [default: 400]")
 @options.utt2spk
 @lexicon_option
 @options.settings("cmvn", "mllr_type", "blocks", "fuzzy_sweeps")
