@@ -16,7 +16,11 @@ from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
 
-BEAM = 400.0  # in log likelihood; Kaldi's second try at an alignment is as wide
+BEAM = 400.0  # in log likelihood
+_TRIES = (
+    1,
+    4,
+)  # times the beam: before a speaker's mean is known, silence can outscore the right words by far
 _FRAMES_AT_ONCE = 128
 _SMALLEST_POSTERIOR = 1e-7
 _LOWEST_EXPONENT = -100.0  # numbers that underflow are slow
@@ -52,19 +56,22 @@ class Aligner:
         for start in range(0, len(features), _FRAMES_AT_ONCE):
             part = slice(start, start + _FRAMES_AT_ONCE)
             scores[part] = _score(model, features[part], used)[0] + model.log_determinant
-        found = forward_backward(graph, np.searchsorted(used, pdfs), scores, self._beam)
-        if found is None:
-            raise _does_not_align(features)
-        return found[0].mapped(used), found[1]
+        for factor in _TRIES:
+            if found := forward_backward(graph, np.searchsorted(used, pdfs), scores, factor * self._beam):
+                return found[0].mapped(used), found[1]
+        raise _does_not_align(features)
 
     def viterbi(self, model: AdaptedModel, features: Floats, graph: Graph) -> Ints:
         """(T,) the transition ids of the best path."""
         network = Network(graph, self._model.acoustic.transitions.pdfs)
-        decoder = Decoder(network, SearchOptions(self._beam, graph.num_states + 1, acoustic_scale=1.0))
-        decoder.advance(model.mixtures.scorer, model.transform(features))
-        if not (path := decoder.best_path()).complete:
-            raise _does_not_align(features)
-        return path.alignment
+        for factor in _TRIES:
+            decoder = Decoder(
+                network, SearchOptions(factor * self._beam, graph.num_states + 1, acoustic_scale=1.0)
+            )
+            decoder.advance(model.mixtures.scorer, model.transform(features))
+            if (path := decoder.best_path()).complete:
+                return path.alignment
+        raise _does_not_align(features)
 
 
 def gaussian_posteriors(model: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:

@@ -8,6 +8,7 @@ from typing import Any
 from online_mllr.errors import InputError, OnlineMllrError, OptionError, OutputError
 from online_mllr.executors import Executor, LocalExecutor
 from online_mllr.formats.inputs import Inputs, Utterance
+from online_mllr.imported import Imported
 from online_mllr.listening import STREAM_KEY, Stretch, load_utterances
 from online_mllr.model import Model
 from online_mllr.profile import Profile
@@ -44,12 +45,16 @@ class Finished:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`options` are those of `Recognizer`. A speaker's profile in the folder `profiles` is resumed and updated."""
+    """`options` are those of `Recognizer`. A speaker's profile in the folder `profiles` is resumed and updated.
+
+    Given `transforms` make the first pass of static mode, or with no adaptation the only one.
+    """
 
     model: Model
     options: Mapping[str, Any] = field(default_factory=dict)
     tree: RegressionTree | None = None
     profiles: Path | None = None
+    transforms: Imported | None = None
 
     def run(
         self, inputs: Inputs, executor: Executor | None = None, shard: Shard | None = None
@@ -131,7 +136,10 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         session.normaliser.measure(
             s.frames for _, _, stretches in loaded for s in stretches if isinstance(s, Stretch)
         )
-    decoded = ((place, utterance, _decode(session, stretches)) for place, utterance, stretches in loaded)
+    decoded = (
+        (place, utterance, _decode(session, stretches, utterance, batch.transforms))
+        for place, utterance, stretches in loaded
+    )
     if mode.adapt == "static":
         first = [(place, utterance, list(parts)) for place, utterance, parts in decoded]
         last = iter(relaunch(session, [p for _, _, parts in first for p in parts if isinstance(p, Decoded)]))
@@ -152,9 +160,13 @@ def _load(model: Model, utterance: Utterance, pause: float) -> Iterator[Stretch 
         yield InputError(error)
 
 
-def _decode(session: Session, stretches: Iterable[Stretch | InputError]) -> Iterator[Decoded | InputError]:
+def _decode(
+    session: Session, stretches: Iterable[Stretch | InputError], utterance: Utterance, given: Imported | None
+) -> Iterator[Decoded | InputError]:
     for stretch in stretches:
         try:
+            if given is not None:
+                session.speaker.borrow(given.adapted(session.speaker.model, utterance.speaker, utterance.key))
             yield session.end(stretch.frames, stretch.start) if isinstance(stretch, Stretch) else stretch
         except InputError as error:
             yield error

@@ -117,13 +117,19 @@ class Enrolment:
                 "Give --classes=fixed with a --level."
             )
         turns = (
-            _Turn(name, [(each, supervision(each.key)) for _, each in utterances])
+            Turn(name, [(each, supervision(each.key)) for _, each in utterances])
             for name, utterances in by_speaker(inputs, shard or Shard())
         )
-        return (executor or LocalExecutor()).run(_enrol_speaker, self, turns)
+        return (executor or LocalExecutor()).run(enrol_speaker, self, turns)
 
     def speaker(self) -> Speaker:
-        return Speaker(self.model, None, self.tree, self.options)
+        """With all the speech at hand, its own mean is best: that is where a decoder's running mean will settle."""
+        static = (
+            {}
+            if self.incremental or self.model.defaults.get("cmvn", "online") != "online"
+            else {"cmvn": "speaker"}
+        )
+        return Speaker(self.model, None, self.tree, {**static, **self.options})
 
     def teach(self, speaker: Speaker, lesson: Lesson, guide: AdaptedModel) -> None:
         """Count an utterance into the speaker's statistics, as `guide` aligns it."""
@@ -145,7 +151,9 @@ class Enrolment:
 
 
 @dataclass(frozen=True)
-class _Turn:
+class Turn:
+    """One speaker's share of the work."""
+
     speaker: str
     utterances: list[tuple[Utterance, Callable[[], Truth]]]
 
@@ -156,7 +164,7 @@ def _aligner(model: Model, lexicon: Path | None, beam: float) -> Aligner:
     return Aligner(model, lexicon, beam)
 
 
-def _enrol_speaker(enrolment: Enrolment, turn: _Turn) -> Iterator[Outcome | Finished]:
+def enrol_speaker(enrolment: Enrolment, turn: Turn) -> Iterator[Outcome | Finished]:
     speaker = enrolment.speaker()
     lessons, errors = _load(speaker, turn)
     earlier: Speaker | None = None
@@ -185,7 +193,7 @@ def _enrol_speaker(enrolment: Enrolment, turn: _Turn) -> Iterator[Outcome | Fini
         yield Finished(turn.speaker, speaker.profile)
 
 
-def _load(speaker: Speaker, turn: _Turn) -> tuple[list[Lesson], dict[str, str]]:
+def _load(speaker: Speaker, turn: Turn) -> tuple[list[Lesson], dict[str, str]]:
     """The utterances that could be read, and why the others could not."""
     normaliser = Normaliser(speaker.model, speaker.options.mode.cmvn, speaker.state)
     ready = ready_features(speaker.model, (utterance for utterance, _ in turn.utterances), normaliser)

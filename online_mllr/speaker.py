@@ -80,6 +80,10 @@ class Speaker:
     def use(self, transforms: Transforms) -> None:
         self.state.transforms, self._adapted = transforms, None
 
+    def borrow(self, model: AdaptedModel) -> None:
+        """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""
+        self._adapted = model
+
     def _resume(self, stored: SpeakerState | None) -> SpeakerState:
         options, estimator = self.options.adaptation, self.estimator
         count = options.validation_folds

@@ -58,8 +58,15 @@ if TYPE_CHECKING:
     help="Align with an earlier profile, TMF, archive or folder of them. The result still maps from --model.",
 )
 @click.option("--viterbi", is_flag=True, help="Take the best path, not forward-backward's posteriors.")
-@click.option("--align-beam", type=float, help="The alignment's beam, in log likelihood.  [default: 400]")
-@options.settings(*options.ESTIMATION)
+@click.option(
+    "--align-beam", type=float, help="In log likelihood; a second try is four times as wide.  [default: 400]"
+)
+@click.option(
+    "--cmvn",
+    type=click.Choice(("online", "speaker", "utterance", "none")),
+    help="Whose mean normalises raw cepstra.  [default: speaker; online with --adapt=incremental]",
+)
+@options.settings(*(name for name in options.ESTIMATION if name != "cmvn"))
 @htk_options
 @options.jobs
 @options.shard

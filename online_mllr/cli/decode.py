@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
-from online_mllr.cli.printing import FORMATS, lines
+from online_mllr.cli.printing import FORMATS, alignment_writer, lines
 from online_mllr.cli.terminal import Tally, progress
+from online_mllr.errors import OptionError
 
 
 @click.command("decode")
@@ -29,6 +30,15 @@ from online_mllr.cli.terminal import Tally, progress
     metavar="DIR",
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )
+@click.option(
+    "--transforms",
+    multiple=True,
+    metavar="PATH",
+    help="Decode with Kaldi's fMLLR or MLLR archives, a TMF, a profile, or a folder of them; may be repeated.",
+)
+@click.option(
+    "--write-alignments", metavar="WSPEC", help="Also write each utterance's transition ids, for Kaldi."
+)
 @options.jobs
 @options.settings()
 @options.shard
@@ -42,6 +52,8 @@ def command(
     utt2spk: str | None,
     form: str,
     profiles: Path | None,
+    transforms: tuple[str, ...],
+    write_alignments: str | None,
     jobs: int,
     shard: str,
     raw_rate: int | None,
@@ -60,20 +72,34 @@ def command(
     from online_mllr.batch import Batch, Outcome
     from online_mllr.executors import LocalExecutor
     from online_mllr.formats.inputs import open_inputs
+    from online_mllr.imported import read_imported
     from online_mllr.model import load_model
     from online_mllr.sharding import Shard
     from online_mllr.tree_files import load_tree
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
     loaded = load_model(model, graph)
-    batch = Batch(loaded, options.given(settings), load_tree(tree, loaded) if tree else None, profiles)
+    classes = load_tree(tree, loaded) if tree else None
+    given = read_imported(transforms, loaded, classes) if transforms else None
+    if given is not None:
+        settings["adapt"] = settings["adapt"] or "none"
+        if settings["adapt"] == "incremental":
+            raise OptionError(
+                "--transforms hold no statistics to add to. Give --adapt=static to start from them, "
+                "or resume --profiles."
+            )
+    batch = Batch(loaded, options.given(settings), classes, profiles, given)
     tally, seconds = Tally(), 0.0
-    with progress("Decoding", utterances.total if part.parts == 1 else None) as step:
+    with (
+        alignment_writer(write_alignments) as write_alignment,
+        progress("Decoding", utterances.total if part.parts == 1 else None) as step,
+    ):
         for event in batch.run(utterances, LocalExecutor(jobs), part):
             if not isinstance(event, Outcome):
                 continue
             if event.results or not event.error:
                 print(lines(event, form), end="", flush=True)
+                write_alignment(event)
                 tally.done += 1
                 seconds += sum(result.end - result.start for result in event.results)
             if event.error:

@@ -70,7 +70,7 @@ def _of_model(model: "Model") -> dict[str, object]:
         stages += [f"deltas of order {frontend.deltas.delta_order}"] if frontend.deltas else []
         stages += [f"{frontend.splice.width} frames spliced, LDA"] if frontend.splice else []
     return {
-        "model": model.directory,
+        "model": model.file if model.hmm_set else model.directory,
         "fingerprint": model.fingerprint,
         "front end": ", ".join(stages),
         "dimensions": model.dim,
