@@ -38,3 +38,8 @@ def tri1(kaldi):
 def s0024(kaldi):
     """One speaker's 20 utterances, as features that are ready for tri1."""
     return {entry.key: entry.load().copy() for entry in read_table(f"ark:{kaldi}/speaker/feats.ark")}
+
+
+@pytest.fixture(scope="session")
+def htk(shared):
+    return shared / "reference" / "htk"

@@ -1,5 +1,6 @@
 """Enrolment against HEAdapt's and Kaldi's own outputs, with the tolerances that independent programs reached."""
 
+import pickle
 from decimal import Decimal
 
 import numpy as np
@@ -8,22 +9,21 @@ import pytest
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.alignment import Aligner
 from online_mllr.cli.main import run
+from online_mllr.enrolment import Enrolment, Turn, enrol, enrol_speaker, from_table
+from online_mllr.errors import InputError
 from online_mllr.formats.htk.features import read_features
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
+from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import read_table
 from online_mllr.imported import read_imported
 from online_mllr.model import load_without_graph
-from online_mllr.profile import Profile
+from online_mllr.profile import Profile, state_of
+from online_mllr.speaker import Speaker
 
 TREE = "--config=headapt-blocks --threshold=500"
 VARIANCE = f"{TREE} --method=mllr+variance"
-
-
-@pytest.fixture(scope="module")
-def htk(shared):
-    return shared / "reference" / "htk"
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def headapt(htk, tmp_path, monkeypatch):
 
     def adapt(options, *more, status=0, text="phones.mlf", output=tmp_path / "out"):
         command = f"adapt adapt.scp --model si.mmf {options}".split()
-        assert run([*command, "--text", str(text), "--output", str(output), *map(str, more)]) == status
+        assert run([*command, *map(str, more), "--text", str(text), "--output", str(output)]) == status
         return output
 
     return adapt
@@ -49,7 +49,7 @@ def kaldi_adapt(kaldi, tmp_path, monkeypatch):
 
     def adapt(options, *more, status=0):
         command = f"adapt ark:feats.ark --utt2spk utt2spk --model ../tri1 {options}".split()
-        assert run([*command, "--output", str(tmp_path), *map(str, more)]) == status
+        assert run([*command, *map(str, more), "--output", str(tmp_path)]) == status
         return tmp_path
 
     return adapt
@@ -157,3 +157,117 @@ def test_mllr_is_kaldis(kaldi_adapt, kaldi):
     assert deviations[silent].max() <= 0.04
     assert len(transforms.nodes_in_use) == 4
     assert transforms.gain == pytest.approx(2.53887, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [("words.mlf", ""), ("phones.mlf", "--viterbi")],
+)
+def test_other_alignments_give_nearly_the_same_means(headapt, htk, monophones, text, options):
+    ours = mixtures_of(
+        headapt(f"--config=headapt-global --mllr-type=block {options}", text=text) / "speaker.mmf"
+    )
+    original = monophones.acoustic.mixtures
+    theirs = transforms_of(read_tmf(htk / "global_b3.tmf"), monophones.hmm_set, "").moved_means(
+        original.means
+    )
+    apart, moved = (
+        np.abs((means - theirs) / original.variances**0.5).mean() for means in (ours.means, original.means)
+    )
+    assert 0.001 * moved < apart < 0.4 * moved
+
+
+def test_incremental_mode_aligns_with_what_it_has_learned(headapt):
+    static, incremental = (
+        Profile.load(headapt(f"--config=headapt-global --adapt={mode}") / "speaker.profile")
+        for mode in ("static", "incremental")
+    )
+    assert incremental.frames == pytest.approx(static.frames)
+    assert incremental.transforms.gain > static.transforms.gain + 1
+
+
+def test_a_second_pass_is_aligning_with_the_first(headapt, tmp_path):
+    first = headapt("--method=fmllr+mllr+map", output=tmp_path / "first")
+    by_profile = headapt("--method=fmllr+mllr+map --align-with", first, output=tmp_path / "second")
+    twice = headapt("--method=fmllr+mllr+map --passes=2")
+    assert (twice / "speaker.mmf").read_bytes() == (by_profile / "speaker.mmf").read_bytes()
+    assert (twice / "speaker.mmf").read_bytes() != (first / "speaker.mmf").read_bytes()
+
+
+@pytest.mark.parametrize("options", ["", "--viterbi"])
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("GO\n" * 40, "do not align"), ("QWZX\n", "QWZX"), (None, "no transcript")],
+    ids=range(3),
+)
+def test_a_bad_utterance_is_named_and_left_out(headapt, htk, tmp_path, capsys, options, words, message):
+    entry = '"*/an409-fcaw-b.lab"\n'
+    text = (htk / "words.mlf").read_text().replace(f"{entry}GO\n.\n", f"{entry}{words}.\n" if words else "")
+    (tmp_path / "words.mlf").write_text(text)
+    profile = Profile.load(headapt(options, text=tmp_path / "words.mlf", status=1) / "speaker.profile")
+    assert (profile.utterances, round(profile.frames)) == (12, 4134 - 78)
+    errors = capsys.readouterr().err
+    assert "an409-fcaw-b is left out" in errors
+    assert message in errors
+
+
+def test_a_broken_archive_keeps_its_earlier_entries(kaldi_adapt, kaldi, tmp_path, capsys):
+    (tmp_path / "ali.ark").write_bytes((kaldi / "speaker/ali.ark").read_bytes()[:-100])
+    output = kaldi_adapt("--method=mllr --alignments", tmp_path / "ali.ark", status=1)
+    assert Profile.load(output / "s0024.profile").utterances == 19
+    assert "cut short" in capsys.readouterr().err
+
+
+def test_jobs_and_shards_change_nothing(headapt, htk, tmp_path):
+    keys = sorted(path.stem for path in (htk / "feat").iterdir())
+    (tmp_path / "utt2spk").write_text("".join(f"{key} {'../a' if key < 'c' else 'b'}\n" for key in keys))
+    for name, options in [
+        ("one", ""),
+        ("jobs", "--jobs=2"),
+        ("shards", "--shard=1/2"),
+        ("shards", "--shard=2/2"),
+    ]:
+        headapt(f"{options} --utt2spk", tmp_path / "utt2spk", output=tmp_path / name)
+    one, *others = (
+        {path.name: path.read_bytes() for path in (tmp_path / name).glob("*mf")}
+        for name in ("one", "jobs", "shards")
+    )
+    assert len(one) == 4
+    assert others == [one, one]
+
+
+def test_the_work_can_be_sent_elsewhere(htk, monophones):
+    class Pickling:
+        def run(self, work, shared, items):
+            for item in items:
+                work, shared, item = pickle.loads(pickle.dumps((work, shared, item)))
+                yield from pickle.loads(pickle.dumps(list(work(shared, item))))
+
+    enrolment = Enrolment(monophones, start=read_imported([str(htk / "tree.tmf")], monophones))
+    *_, last = enrolment.run(
+        open_inputs([str(htk / "adapt.scp")]), enrolment.from_text(htk / "words.mlf"), Pickling()
+    )
+    assert last.profile.frames == pytest.approx(4134)
+
+
+def test_one_utterance_raises_its_likelihood_or_changes_nothing(htk, monophones):
+    speaker, aligner = Speaker(monophones, None, None, {}), Aligner(monophones)
+    features, words = read_features(htk / "feat/cen3-fcaw-b.mfc"), ["one", "three", "seven"]
+    before = aligner.posteriors(speaker.adapted, features, aligner.graph(words))[1]
+    with pytest.raises(InputError, match="do not align"):
+        enrol(speaker, aligner, features, words * 20)
+    assert speaker.profile.frames == 0
+    enrol(speaker, aligner, features, words)
+    assert aligner.posteriors(speaker.adapted, features, aligner.graph(words))[1] > before + len(features)
+
+
+def test_raw_cepstra_take_the_speakers_mean_and_keep_it(shared, kaldi):
+    model, folder = load_without_graph(kaldi / "tri1"), shared / "data/speechocean/dev_feats"
+    enrolment = Enrolment(model, {"method": "map"})
+    own = [each for each in open_inputs([str(folder)]) if each.speaker == "s0024"]
+    truth = from_table(f"ark:{kaldi}/speaker/ali.ark")
+    *_, last = enrol_speaker(enrolment, Turn("s0024", [(each, truth(each.key)) for each in own]))
+    ready = np.concatenate([entry.load() for entry in read_table(f"ark:{kaldi}/speaker/feats.ark")])
+    state = state_of(last.profile)
+    np.testing.assert_allclose(state.folds[0].sums.sum(0) / len(ready), ready.mean(0), atol=1e-3)
+    assert state.cmvn[0, -1] == len(ready)
