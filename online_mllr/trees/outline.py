@@ -67,8 +67,9 @@ def as_text(rows: list[Row]) -> str:
 
 
 def phone_sets(tree: RegressionTree, acoustic: AcousticModel) -> list[list[str]]:
-    """Questions for a context tree: the phones that lie mostly below each node, with no set twice."""
-    phones, _, pdfs = acoustic.transitions.states.T
+    """Questions for a context tree: the phones of speech that lie mostly below each node, with no set twice."""
+    states = acoustic.transitions.states
+    phones, _, pdfs = states[~np.isin(states[:, 0], list(acoustic.phones.silence))].T
     names, owners = np.unique(
         [acoustic.phones.base_name(phone) for phone in phones.tolist()], return_inverse=True
     )

@@ -11,7 +11,9 @@ from online_mllr.batch import Batch
 from online_mllr.cli.main import run
 from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.formats.text import read_transcripts
+from online_mllr.formats.lexicon import read_lexicon
+from online_mllr.formats.text import read_lines, read_transcripts
+from online_mllr.train.trainer import parse_questions
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,7 @@ def test_a_phonetic_tree_is_printed_drawn_and_converted(command, tri1, tmp_path)
     assert online_mllr.load_tree(own, tri1).same_as(online_mllr.build_tree(tri1, "phonetic"))
 
 
-def test_a_correlation_tree_gives_questions_and_reports_bad_utterances(command, speech, tmp_path):
+def test_a_correlation_tree_gives_questions_and_reports_bad_utterances(command, shared, speech, tmp_path):
     (tmp_path / "text").write_text(speech["text"].read_text().partition("\n")[2])
     inputs = speech["data"], "--utt2spk", speech["utt2spk"], "--text", tmp_path / "text"
     built = command("tree", *inputs, "--method=correlation", "--questions", tmp_path / "questions", status=1)
@@ -56,7 +58,8 @@ def test_a_correlation_tree_gives_questions_and_reports_bad_utterances(command, 
     assert "19 utterances of 4 speakers" in built.err
     assert re.search(r"r = 0\.\d\d", built.out)
     questions = [set(line.split()) for line in (tmp_path / "questions").read_text().splitlines()]
-    assert {"SIL", "SPN"} in questions
+    lexicon = read_lexicon(shared / "data" / "speechocean" / "lexicon.txt")
+    assert len(parse_questions(read_lines(tmp_path / "questions"), lexicon)) == len(questions) > 60
     assert {"ZH"} in questions
     assert all(a <= b or b <= a or not a & b for a in questions for b in questions)
 

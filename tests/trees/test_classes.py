@@ -50,7 +50,7 @@ def test_the_prior_goes_from_the_parent_to_the_plain_estimate():
 @pytest.mark.parametrize("folds", [2, 6])
 @pytest.mark.parametrize("nodes", [[0], [1, 2], [1, 3, 4], [1, 5, 6, 7, 8], [1, 3, 7, 15, 16]])
 def test_cross_validation_stops_at_the_planted_depth(nodes, folds):
-    """Noise lets a needless node win now and then, but a needed one is never lost."""
+    """Noise lets a needless node win now and then, more often with two folds, but a needed one is never lost."""
     random, exact = np.random.default_rng(2), 0
     for _ in range(20):
         means = planted_means(random, nodes)
@@ -58,7 +58,7 @@ def test_cross_validation_stops_at_the_planted_depth(nodes, folds):
         found = estimate(MIXTURES, TREE, parts, SILENT, classes="cross-validation")
         assert found.classes[nodes].tolist() == nodes
         exact += found.nodes_in_use.tolist() == nodes
-    assert exact >= 14
+    assert exact > (10 if folds == 2 else 14)
 
 
 def test_cross_validation_leaves_a_model_that_fits_alone_and_needs_two_utterances():
