@@ -1,6 +1,7 @@
 """Sets of phones, one a line: broad classes as `NAME: PHONE...`, and questions, which have no names."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 
 from online_mllr.errors import InputError
@@ -41,8 +42,8 @@ def write_questions(path: PathLike, questions: Iterable[Sequence[str]]) -> None:
 
 
 def _name_and_members(line: Line) -> tuple[str, list[str]]:
-    """SAMPA marks length with a colon, so only the first one that ends a field ends the name."""
-    fields = line.fields
+    """SAMPA marks length with a colon, so a name ends only at one that ends a field or follows a word."""
+    fields = re.sub(r"^([^\W\d]{3,}:)(?=\S)", r"\1 ", line.text).replace(",", " ").split()
     end = next((place + 1 for place, field in enumerate(fields) if field.endswith(":")), 0)
     if end == len(fields):
         line.fail(

@@ -16,6 +16,10 @@ def test_case_stress_and_absent_phones_do_not_matter(tmp_path, caplog):
     assert "each is its own: s." in caplog.text
 
 
+def test_commas_and_a_missing_blank_lose_no_phone(tmp_path):
+    assert read(tmp_path, "nasal:M, N,NG\n", ["M", "N", "NG"]) == {"M N NG": "nasal"}
+
+
 def test_sampa_keeps_its_case_and_its_colons(tmp_path):
     assert read(tmp_path, "long: a: i:\nS Z\n", ["a:", "i:", "s", "S", "Z"]) == {"a: i:": "long", "S Z": ""}
 
