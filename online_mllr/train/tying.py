@@ -100,7 +100,8 @@ def grow_tree(
     def add_leaf(rows: Ints) -> int:
         gain, key, question = _best_question(contexts[rows], sums.moments[rows], members)
         leaf = next(numbers)
-        if gain > 0:
+        # Silence in context would spend a quarter of the pdfs on learning the training rooms.
+        if gain > 0 and contexts[rows[0], 1] not in model.phones.silence:
             heapq.heappush(queue, (-gain, leaf, key, question, rows))
         return leaf
 
