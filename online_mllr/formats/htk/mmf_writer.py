@@ -36,7 +36,9 @@ def with_tree(hmm_set: HmmSet, tree: RegressionTree) -> HmmSet:
     name = f"rtree_{len(tree.leaves)}_{zlib.crc32(np.append(tree.parents, tree.gaussian_nodes).astype('<i8').data):08x}"
     children = {node + 1: (tree.children(node) + 1).tolist() for node in np.unique(tree.parents[1:]).tolist()}
     if any(len(pair) != 2 for pair in children.values()):
-        raise OutputError("HTK's regression trees are binary, and this one is not. Adapt with a binary tree.")
+        raise OutputError(
+            "HTK's trees are binary and this one is not, so no TMF is written. Use the adapted MMF."
+        )
     sizes = np.bincount(tree.gaussian_nodes, minlength=tree.num_nodes)
     htk_tree = HtkTree(
         name,

@@ -1,0 +1,1 @@
+"""Errors against seconds of enrolment speech, for MLLR, MAP and both."""
