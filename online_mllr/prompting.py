@@ -114,5 +114,6 @@ def warm_up_aligner(script: Script, spare: Speaker) -> None:
     """Compile or load the kernels of enrolment. The speaker learns nonsense, so throw it away."""
     words = script.prompts[0].words[:1]
     features = np.tile(spare.adapted.means.mean(axis=0), (100, 1)).astype(np.float32)
+    spare.adapted.log_likelihoods(features)
     with suppress(InputError):
         enrol(spare, script.aligner, features, words)

@@ -1,6 +1,6 @@
 """`live`'s own loop, with a stopwatch for a view. A process of its own, since PortAudio reads the environment once.
 
-It writes a line when it is listening, stops when its input ends, and leaves what it saw in the folder FOLDER.
+It stops when its input ends, and leaves what it saw in the folder FOLDER.
 Usage: python -m recipes.latency.listener FOLDER [MODEL]
 """
 
@@ -28,8 +28,6 @@ class Stopwatch(Microphone):
     def read(self):
         sound = super().read()
         if len(sound):
-            if not self.heard:
-                print("listening", flush=True)
             self.sound.append(sound[:, 0])
             self.heard += len(sound)
             self.began = min(self.began, time.monotonic() - self.heard / RATE)

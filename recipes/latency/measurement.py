@@ -25,6 +25,7 @@ _MARK = 1600  # samples by which what was played is found in what was heard
 @dataclass(frozen=True)
 class Latency:
     delays: np.ndarray  # seconds from the end of each utterance's speech to its final words
+    work: np.ndarray  # the part of such a delay that follows the pause: queueing, search and update
     played: int  # utterances; one that gave no words has no delay
     seconds: float  # of sound
     updates: int  # of the transforms, each with a save of the profile
@@ -32,14 +33,18 @@ class Latency:
     overflows: int
 
     def rows(self):
-        median, high, longest = np.percentile(self.delays, [50, 90, 100])
         return {
             "Utterances with words": f"{len(self.delays)} of {self.played}, in {self.seconds:.0f} s",
-            "End of speech to final words": f"median {median:.2f} s, 90% {high:.2f} s, longest {longest:.2f} s",
+            "End of speech to final words": _spread(self.delays),
+            "of which after the pause": _spread(self.work),
             "Updates of the transforms": self.updates,
             "Samples lost or changed": self.changed,
             "Overflows": self.overflows,
         }
+
+
+def _spread(seconds):
+    return "median {:.2f} s, 90% {:.2f} s, longest {:.2f} s".format(*np.percentile(seconds, [50, 90, 100]))
 
 
 def measure(an4, model=None, speakers=2):
@@ -49,7 +54,8 @@ def measure(an4, model=None, speakers=2):
         chosen.setdefault(utterance.speaker, []).append(utterance)
     utterances = [utterance for own in list(chosen.values())[:speakers] for utterance in own]
     sound, starts = in_turn(utterances)
-    spoken = starts + _speech_ends(load_without_graph(model), Path(an4), utterances)
+    aligned = _aligned_ends(load_without_graph(model), Path(an4), utterances)
+    spoken = starts + np.maximum(aligned, [_loud_end(utterance) for utterance in utterances])
     seen = _listen(sound, model)
     offset = seen["sound"].tobytes().find(sound[:_MARK].tobytes()) // 2
     if offset < 0:
@@ -60,6 +66,7 @@ def measure(an4, model=None, speakers=2):
     finals = dict(zip(owners, seen["written"] - offset / RATE, strict=True))
     return Latency(
         np.array([time - spoken[owner] for owner, time in finals.items()]),
+        seen["written"] - seen["ends"],
         len(utterances),
         len(sound) / RATE,
         int(seen["updates"]),
@@ -73,13 +80,13 @@ def in_turn(utterances, gap=_GAP):
     random, parts = np.random.default_rng(0), []
     for utterance in utterances:
         samples = to_samples(utterance.load().read())
-        frames = samples[: len(samples) // 400 * 400].reshape(-1, 400)
+        frames = _frames(samples, 400)
         quiet = frames[np.argsort(frames.std(axis=1))[:4]]
         parts.append(np.concatenate([samples, *random.choice(quiet, round(gap * RATE / 400))]))
     return np.concatenate(parts).astype(np.int16), np.cumsum([0, *map(len, parts[:-1])]) / RATE
 
 
-def _speech_ends(model, an4, utterances):
+def _aligned_ends(model, an4, utterances):
     """In seconds, by forced alignment to the transcripts: neither the endpointer nor the decoder has a say."""
     aligner, texts = Aligner(model, an4 / "lexicon.txt"), read_transcripts(an4 / "test/text")
     unadapted, acoustic, ends = Speaker(model, None, None, {}).adapted, model.acoustic, []
@@ -91,13 +98,21 @@ def _speech_ends(model, an4, utterances):
     return np.array(ends) * model.frame_seconds
 
 
+def _loud_end(utterance):
+    """Seconds to the last 10 ms within 20 dB of the loudest, since an alignment can end in mid-vowel."""
+    levels = _frames(to_samples(utterance.load().read()), RATE // 100).std(axis=1)
+    return (np.flatnonzero(levels > levels.max() / 10)[-1] + 1) / 100
+
+
+def _frames(samples, size):
+    return samples[: len(samples) // size * size].reshape(-1, size)
+
+
 def _listen(sound, model):
     with virtual_microphone() as microphone, tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "recipes.latency.listener", folder, *([model] if model else [])]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        with subprocess.Popen(command, env=microphone.environment, **pipes) as listener:
-            if listener.stdout.readline():
-                microphone.play(np.pad(sound, (0, RATE // 2)))  # so that all of the sound is through
+        with subprocess.Popen(command, env=microphone.environment, stdin=subprocess.PIPE) as listener:
+            microphone.play(np.pad(sound, (0, RATE // 2)))  # so that all of the sound is through
         if listener.returncode:
             raise RuntimeError("The listener failed.")
         return dict(np.load(Path(folder, "seen.npz")))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 RATE = 16000
 NEEDS = "PulseAudio is missing: apt install libportaudio2 libasound2-plugins pulseaudio pulseaudio-utils"
-_PATIENCE = 60  # seconds for the server to start
+_PATIENCE = 180  # seconds; a listener may have to compile first
 _SERVER = (
     "pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --disable-shm=yes "
     "--realtime=no --high-priority=no"
@@ -26,11 +26,24 @@ def is_available():
 class VirtualMicrophone:
     environment: dict[str, str]  # a process that starts with this hears it, and no real device
     server: subprocess.Popen
+    log: Path
 
     def play(self, samples):
-        """int16 samples at RATE, in real time."""
+        """int16 samples at RATE, in real time, once some process records."""
+        self.wait_for("Corked: no", "list", "source-outputs")
         command = ["pacat", "--raw", "--device=mic", f"--rate={RATE}", "--channels=1", "--format=s16le"]
         subprocess.run(command, input=samples.astype("<i2").tobytes(), env=self.environment, check=True)
+
+    def wait_for(self, text, *question):
+        """Until the server's answer holds `text`."""
+        deadline, english = time.monotonic() + _PATIENCE, self.environment | {"LC_ALL": "C"}
+        while (
+            text
+            not in subprocess.run(["pactl", *question], env=english, capture_output=True, text=True).stdout
+        ):
+            if self.server.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"PulseAudio never answered {text!r}. Its log:\n{self.log.read_text()}")
+            time.sleep(0.05)
 
     def unplug(self):
         self.server.kill()
@@ -59,13 +72,9 @@ def virtual_microphone():
             server = subprocess.Popen(
                 [*_SERVER.split(), *modules], env=environment | {"HOME": name}, stdout=log, stderr=log
             )
-        microphone = VirtualMicrophone(environment, server)
+        microphone = VirtualMicrophone(environment, server, folder / "log")
         try:
-            deadline = time.monotonic() + _PATIENCE
-            while subprocess.run(["pactl", "info"], env=environment, capture_output=True).returncode:
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise RuntimeError(f"PulseAudio did not start:\n{(folder / 'log').read_text()}")
-                time.sleep(0.05)
+            microphone.wait_for("Server String", "info")
             yield microphone
         finally:
             microphone.unplug()
