@@ -145,7 +145,7 @@ class Microphone:
 def _portaudio() -> Any:
     try:
         import sounddevice
-    except Exception as error:  # OSError without the library; its own unimportable error if that cannot start
+    except Exception as error:  # OSError, or sounddevice's own, which has no name until it is imported
         raise DeviceError(
             f"The microphone needs PortAudio, which cannot be loaded ({error}). "
             "On Debian and Ubuntu: sudo apt install libportaudio2"
