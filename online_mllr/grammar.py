@@ -31,7 +31,7 @@ def with_vocabulary(model: Model, phrases: Iterable[str], lexicon: PathLike | No
     Pronunciations come from the file `lexicon`; without one, from the model's directory and then CMUdict.
     """
     built = phrases_graph(graph_compiler(model, lexicon), phrases)
-    return replace(model, graph=built.graph, words=built.words)
+    return replace(model, graph=built.graph, words=built.words, spelled=built.pronunciations)
 
 
 def graph_compiler(model: Model, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:

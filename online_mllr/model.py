@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,10 +17,12 @@ from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.hmm_set import HmmSet
 from online_mllr.formats.htk.mmf import is_mmf, read_mmf
 from online_mllr.formats.kaldi import directory as kaldi
+from online_mllr.formats.text import read_lines
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.options import GROUPS
 from online_mllr.search.graph import Graph
 from online_mllr.search.viterbi import Network
+from online_mllr.search.words import Pronunciations
 from online_mllr.trees.tree import RegressionTree
 
 BUNDLED = Path(__file__).parent / "data" / "model"
@@ -41,6 +43,9 @@ class Model:
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
     file: Path | None = None  # final.mdl or the MMF
     hmm_set: HmmSet | None = None  # an MMF's names and sharing, for writing it again
+    spelled: Sequence[
+        tuple[int, tuple[int, ...]]
+    ] = ()  # (word, phones), to time words if phones bear no marks
 
     def __repr__(self) -> str:
         return f"<Model {self.directory}: {self.acoustic.mixtures.num_gaussians} Gaussians, {self.dim} dimensions>"
@@ -71,6 +76,13 @@ class Model:
             )
         return Network(self.graph, self.acoustic.transitions.pdfs)
 
+    @cached_property
+    def pronunciations(self) -> Pronunciations:
+        ways: dict[int, list[tuple[int, ...]]] = {}
+        for word, phones in self.spelled:
+            ways.setdefault(word, []).append(phones)
+        return ways
+
     def audio_frontend(self) -> FrontEnd:
         if self.frontend is None:
             raise InputError(
@@ -89,7 +101,7 @@ def load_model(path: PathLike | None = None, graph: PathLike | None = None) -> M
     model = load_without_graph(path, graph)
     if model.graph_folder is not None:
         fst, words = kaldi.read_graph(Path(graph or model.graph_folder), model.acoustic.transitions)
-        return replace(model, graph=fst, words=words)
+        return replace(model, graph=fst, words=words, spelled=_read_spelled(model, model.graph_folder))
     if model.hmm_set is not None and (dictionary := model.directory / "dict").is_file():
         return _with_word_loop(model, dictionary)
     return model
@@ -129,6 +141,18 @@ def _model_file(path: Path) -> Path:
     return file
 
 
+def _read_spelled(model: Model, folder: Path) -> list[tuple[int, tuple[int, ...]]]:
+    file = folder / "phones" / "align_lexicon.int"
+    if set(model.acoustic.phones.boundaries.values()) - {"nonword"} or not file.is_file():
+        return []
+    spelled = []
+    for line in read_lines(file):
+        if not all(number.isdecimal() and len(number) < 10 for number in line.fields):
+            line.fail("expected the numbers of a word, twice, and of its phones. Build the graph again.")
+        spelled.append((int(line.fields[0]), tuple(map(int, line.fields[2:]))))
+    return spelled
+
+
 def _with_word_loop(model: Model, dictionary: Path) -> Model:
     from online_mllr.formats.lexicon import read_lexicon
     from online_mllr.formats.optimiser import optimised
@@ -142,7 +166,7 @@ def _with_word_loop(model: Model, dictionary: Path) -> Model:
     except InputError as error:  # the model still serves for all but decoding
         logging.getLogger(__name__).warning("%s gives no graph: %s", dictionary, error)
         return model
-    return replace(model, graph=built.graph, words=built.words)
+    return replace(model, graph=built.graph, words=built.words, spelled=built.pronunciations)
 
 
 def _read_defaults(directory: Path) -> dict[str, Any]:

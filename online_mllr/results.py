@@ -33,6 +33,6 @@ def result_of(model: Model, path: BestPath, start: float, frames: int) -> Result
     def seconds(frame: int) -> float:
         return round(start + frame * model.frame_seconds, 4)
 
-    spans = zip(path.words.tolist(), word_spans(path, model.acoustic), strict=True)
+    spans = zip(path.words.tolist(), word_spans(path, model.acoustic, model.pronunciations), strict=True)
     words = tuple(Word(model.words[word], seconds(first), seconds(last)) for word, (first, last) in spans)
     return Result(words, seconds(0), seconds(frames), path.alignment)

@@ -171,3 +171,12 @@ def test_the_example_adapts_kaldis_decoder(kaldi, features):
         for options in ({"method": "map", "map_tau": 1e9}, {})
     )
     assert errors(kaldi, adapted) < errors(kaldi, frozen)
+
+
+def test_an_mmfs_words_are_timed_by_their_pronunciations(command, capsys, htk, shared):
+    command(f"graph --model {{h}}/si.mmf --lm {shared}/data/an4/unigram.arpa --output graph")
+    for graph in ([], ["--graph=graph"]):
+        assert run(["decode", str(htk / "adapt.scp"), f"--model={htk}/si.mmf", "--format=ctm", *graph]) == 0
+        lengths = [float(line.split()[3]) for line in capsys.readouterr().out.splitlines()]
+        assert len(lengths) > 60
+        assert 0.05 < min(lengths) < max(lengths) < 1.2
