@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+from online_mllr.acoustic.full import FullMixtures
 from online_mllr.adapt.rows import identity
 from online_mllr.errors import OptionError, OutputError
 from online_mllr.formats.files import read_bytes, safe_name, write_bytes
@@ -34,6 +35,8 @@ _MODEL_FILES = (
 def natural_formats(speaker: Speaker) -> list[str]:
     """What the model's own toolkit would make by the same method."""
     methods = speaker.options.adaptation.methods
+    if "mllr" in methods and speaker.estimator.mixtures.extension is not None:
+        return []
     if speaker.model.hmm_set is None:
         return ["ark"] if methods & {"fmllr", "mllr"} else []
     return ["mmf", "tmf"] if methods & {"mllr", "variance"} and "map" not in methods else ["mmf"]
@@ -75,6 +78,11 @@ class Exporter:
         if form == "ark":
             self._add_to_archives(name, speaker)
             return
+        if isinstance(speaker.estimator.mixtures, FullMixtures):
+            raise OptionError(
+                f"{self._model.directory} has full covariances, which Kaldi's and HTK's diagonal models cannot "
+                "hold. Decode with the profile, or export its transforms with --format=ark."
+            )
         if (form == "mdl") != (self._model.hmm_set is None):
             own = "mdl or ark" if self._model.hmm_set is None else "mmf, tmf or ark"
             raise OptionError(f"--format={form} is for the other toolkit's models. Give {own}.")
@@ -107,6 +115,11 @@ class Exporter:
         if not methods & {"fmllr", "mllr"}:
             raise OptionError(
                 f"{name} has neither fmllr nor mllr, so nothing for an archive. Export a model."
+            )
+        if "mllr" in methods and speaker.estimator.mixtures.extension is not None:
+            raise OptionError(
+                f"{name} has XMLLR's transforms, which are too wide for Kaldi's archives. "
+                "Decode with the profile, or adapt with --method=fmllr."
             )
         if lost := sorted(methods - {"fmllr", "mllr"}):
             _log.warning(

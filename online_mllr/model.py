@@ -63,7 +63,7 @@ class Model:
         """Binds profiles to the Gaussians that their statistics refer to. Stored files rely on this recipe."""
         mixtures = self.acoustic.mixtures
         digest = hashlib.sha256(np.ascontiguousarray(mixtures.offsets, "<i8").data)
-        for array in (mixtures.means, mixtures.variances):
+        for array in mixtures.parameters():
             digest.update(np.ascontiguousarray(array, "<f4").data)
         return digest.hexdigest()[:16]
 

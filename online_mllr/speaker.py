@@ -7,10 +7,12 @@ from functools import lru_cache
 from typing import Any
 
 from online_mllr._arrays import Floats
+from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.exact import full_estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
@@ -51,7 +53,7 @@ class Speaker:
     def adapt(self, transforms: Transforms, folds: Sequence[Statistics]) -> AdaptedModel:
         """The model under any `transforms`, which came from `folds`."""
         twin = self.model.acoustic.speaker_independent
-        if twin is not None and transforms.feature is None and twin is not self.estimator.mixtures:
+        if twin is not None and transforms.feature is None and "fmllr" in self.options.adaptation.methods:
             return AdaptedModel(twin)  # the speaker-adaptive model makes no sense without a transform
         return AdaptedModel(self.estimator.adapted(transforms, folds), transforms.feature)
 
@@ -91,8 +93,8 @@ class Speaker:
             folds = [estimator.empty() for _ in range(count)]
             return SpeakerState(self.model.fingerprint, options, folds, estimator.estimate(folds))
         same_tree = stored.transforms.tree.same_as(estimator.tree)
-        needed = estimator.empty().arrays().keys()
-        if same_tree and stored.options == options and all(needed <= f.arrays().keys() for f in stored.folds):
+        needed = estimator.empty().shapes()
+        if same_tree and stored.options == options and all(needed <= f.shapes() for f in stored.folds):
             return replace(stored, folds=copy.deepcopy(stored.folds))
         kept = stored.folds if len(stored.folds) == count else [total(stored.folds)]
         folds = [estimator.adopt(fold, same_tree) for fold in kept]
@@ -116,6 +118,8 @@ def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options:
     if tree is None:
         tree = _default_tree(acoustic, options.leaves)
     check_tree(tree, mixtures.num_gaussians, mixtures.dim)
+    if isinstance(mixtures, FullMixtures):
+        return full_estimator(mixtures, acoustic.silent_gaussians, tree, options)
     return Estimator(mixtures, acoustic.silent_gaussians, tree, options)
 
 

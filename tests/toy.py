@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
@@ -44,3 +45,18 @@ def random_transform(dim, seed=0, size=0.1):
 
 def apply(transform, vectors):
     return vectors @ transform[:, :-1].T + transform[:, -1]
+
+
+def with_correlations(mixtures, seed=0):
+    """The same Gaussians with random full covariances."""
+    shape = (mixtures.num_gaussians, mixtures.dim, mixtures.dim)
+    roots = np.random.RandomState(seed).normal(0, 0.25, shape) + np.eye(mixtures.dim) + 0.2
+    return FullMixtures.of(mixtures, roots @ roots.transpose(0, 2, 1) + 0.1 * np.eye(mixtures.dim))
+
+
+def draw_full(mixtures, frames, seed=0, means=None):
+    """As `draw`, with full covariances."""
+    features, who = draw(mixtures, frames, seed, np.zeros_like(mixtures.means))
+    noise = features / np.sqrt(mixtures.variances[who.ids])
+    noise = np.einsum("tij,tj->ti", np.linalg.cholesky(mixtures.covariances.matrices)[who.ids], noise)
+    return (mixtures.means if means is None else means)[who.ids] + noise, who

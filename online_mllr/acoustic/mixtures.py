@@ -1,6 +1,6 @@
 """Gaussian mixtures with diagonal covariances, all pdfs in one set of arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ class Mixtures:
     weights: Floats  # (G,) float64, summing to one in each pdf
     means: Floats  # (G, D) float64
     variances: Floats  # (G, D) float64
+    extension: Floats | None = field(default=None, kw_only=True)  # (G, E-D) the rest of XMLLR's long means
 
     @property
     def dim(self) -> int:
@@ -35,6 +36,11 @@ class Mixtures:
     def pdfs(self) -> Ints:
         """(G,) the pdf that owns each Gaussian."""
         return np.repeat(np.arange(self.num_pdfs), np.diff(self.offsets))
+
+    @cached_property
+    def long_means(self) -> Floats:
+        """(G, E) what a mean transform takes."""
+        return self.means if self.extension is None else np.hstack([self.means, self.extension])
 
     @cached_property
     def precisions(self) -> Floats:
@@ -78,6 +84,10 @@ class Mixtures:
     def with_scaled_variances(self, scales: Floats) -> "Mixtures":
         """With each variance multiplied by its entry of `scales` (G, D)."""
         return replace(self, variances=self.variances * scales)
+
+    def parameters(self) -> list[Floats]:
+        """What tells these Gaussians from others."""
+        return [self.long_means, self.variances]
 
     @cached_property
     def _rows(self) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import fmllr, rows, variance
 from online_mllr.adapt.cross_validation import validated
 from online_mllr.adapt.map import map_means
-from online_mllr.adapt.mllr import Regression
+from online_mllr.adapt.mllr import Correction, Regression
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.refinement import may_have_transform, refine, refines
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
@@ -36,7 +36,12 @@ class Estimator:
     ) -> None:
         self.mixtures, self.silent, self.tree, self.options = mixtures, silent, tree, options
         dim, blocks = mixtures.dim, options.blocks or 1
-        self.regression = Regression(mixtures, tree, rows.free_columns(options.mllr_type, dim, blocks))
+        extra = mixtures.long_means.shape[1] - dim
+        if extra and refines(tree, options):
+            raise OptionError(
+                "XMLLR's long means take neither fuzzy classes nor predictors. Use a plain tree."
+            )
+        self.regression = Regression(mixtures, tree, rows.free_columns(options.mllr_type, dim, blocks, extra))
         self._feature_columns = rows.free_columns(options.fmllr_type, dim, blocks)
         self._fmllr_weights = np.where(silent, options.silence_weight, 1.0)
 
@@ -107,7 +112,7 @@ class Estimator:
 
     def adapted(self, transforms: Transforms, folds: Sequence[Statistics]) -> Mixtures:
         """The mixtures that score features once `transforms.feature` has moved them."""
-        means = transforms.moved_means(self.mixtures.means)
+        means = transforms.adapted_means(self.mixtures)
         if "map" in self.options.methods:
             stats = total(folds)
             sums = transforms.moved_sums(stats.counts, stats.sums)
@@ -142,16 +147,20 @@ class Estimator:
         assert sums is not None
         if sums.frames <= (0 if prior_frames else FRAMES_PER_UNKNOWN * len(self._feature_columns)):
             return transforms
-        feature = fmllr.estimate_fmllr(
-            sums.plus(self._feature_prior, prior_frames),
-            self._feature_columns,
-            start,
-            fmllr.KALDI_SWEEPS if start is None else _WARM_SWEEPS,
-        )
+        feature = self._solve_fmllr(stats, sums.plus(self._feature_prior, prior_frames), start)
         if feature is None:
             return transforms
         gain = fmllr.objective(sums, feature) - fmllr.objective(sums, rows.identity(len(feature)))
         return replace(transforms, feature=feature, gain=gain / sums.frames)
+
+    def _solve_fmllr(self, stats: Statistics, sums: fmllr.FeatureSums, start: Floats | None) -> Floats | None:
+        """`sums` include the prior. Full covariances need more of `stats`."""
+        sweeps = fmllr.KALDI_SWEEPS if start is None else _WARM_SWEEPS
+        return fmllr.estimate_fmllr(sums, self._feature_columns, start, sweeps)
+
+    def _mean_correction(self, stats: Statistics, transforms: Transforms) -> Correction | None:
+        """Diagonal covariances need none."""
+        return None
 
     def _with_mllr(
         self, transforms: Transforms, stats: Statistics, folds: Sequence[Statistics], chosen: Bools
@@ -162,7 +171,11 @@ class Estimator:
             chosen = validated(self.regression, filled, chosen)
         grams, targets = self.leaf_sums(stats, transforms)
         steps, solved = self.regression.solve(
-            tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, self.options.node_prior
+            tree.sum_leaves(grams),
+            tree.sum_leaves(targets),
+            chosen,
+            self.options.node_prior,
+            self._mean_correction(stats, transforms),
         )
         if refines(tree, self.options):
             steps = refine(

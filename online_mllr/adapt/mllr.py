@@ -4,6 +4,7 @@ Each row solves G d = k for its *step* d away from the identity, where with ξ t
 G = Σ γ p ξξᵀ and k = Σ γ p (x - μ) ξ. No data and a bias-only transform then need no special case.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +15,17 @@ from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import rows
 from online_mllr.trees.tree import RegressionTree
 
+# A node's better step, given the node, its G with the prior, that G's factor, and the step that solves it.
+Correction = Callable[[int, Floats, Floats, Floats], Floats]
+_EXTENSION_RIDGE = 0.1  # added in the prior to the variance of XMLLR's entries, which a small class lacks
+
 
 class Regression:
     """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`."""
 
     def __init__(self, mixtures: Mixtures, tree: RegressionTree, columns: Ints) -> None:
         self.mixtures, self.tree, self.columns = mixtures, tree, columns
-        self._extended = rows.extend(mixtures.means)
+        self._extended = rows.extend(mixtures.long_means)
 
     def empty_grams(self) -> Floats:
         width, dim = self.columns.shape
@@ -48,7 +53,12 @@ class Regression:
         return np.take_along_axis(products, self.columns[None], axis=1)
 
     def solve(
-        self, grams: Floats, targets: Floats, wanted: Bools, prior_frames: float = 0
+        self,
+        grams: Floats,
+        targets: Floats,
+        wanted: Bools,
+        prior_frames: float = 0,
+        correct: Correction | None = None,
     ) -> tuple[Floats, Bools]:
         """The steps (N, W, D) of the `wanted` nodes, from each node's G and k; and (N,) which were solved.
 
@@ -59,6 +69,7 @@ class Regression:
         factors = grams[nodes]
         if prior_frames:
             factors += prior_frames * self._prior[nodes]
+        systems = dict(zip(nodes.tolist(), factors.copy(), strict=True)) if correct else {}
         solved = np.zeros(len(wanted), bool)
         solved[nodes] = rows.factorise(factors)
         factor_of = dict(zip(nodes.tolist(), factors, strict=True))
@@ -70,14 +81,16 @@ class Regression:
                 steps[node] += rows.solve(
                     factor_of[node], targets[node] - rows.multiply(grams[node], steps[node])
                 )
+                if correct:
+                    steps[node] = correct(node, systems[node], factor_of[node], steps[node])
         return steps, solved
 
     def matrices(self, steps: Floats) -> Floats:
-        """Steps (n, W, D) as transforms (n, D, D+1)."""
-        dim = self.mixtures.dim
-        matrices = np.zeros((len(steps), dim, dim + 1))
+        """Steps (n, W, D) as transforms (n, D, E+1)."""
+        dim, width = self.mixtures.dim, self._extended.shape[1]
+        matrices = np.zeros((len(steps), dim, width))
         matrices[:, np.arange(dim), self.columns] = steps
-        matrices += rows.identity(dim)
+        matrices += np.eye(dim, width)
         return matrices
 
     @cached_property
@@ -85,6 +98,8 @@ class Regression:
         """(N, pairs, D) the G of one frame, were each Gaussian seen in proportion to its mixture weight."""
         weights = self.mixtures.weights
         grams = self.tree.sum_leaves(self.add_grams(self.empty_grams(), weights))
+        extra = np.flatnonzero(self.columns[:-1, 0] >= self.mixtures.dim)
+        grams[:, rows.pair_index(extra, extra)] += _EXTENSION_RIDGE * grams[:, -1:]
         scale = np.where(self.tree.depths == 0, 1, 2) / np.maximum(self.tree.sum_gaussians(weights), 1e-30)
         return np.asarray(grams * scale[:, None, None])
 

@@ -30,6 +30,7 @@ class AdaptOptions:
     silence_weight: float = 0.05
     map_tau: float = 15.0
     forget: float | None = None
+    covariance: Literal["exact", "diagonal-covariance", "diagonal-precision"] = "exact"
 
     def __post_init__(self) -> None:
         check_options(self, positive=("blocks", "leaves", "folds", "forget"))

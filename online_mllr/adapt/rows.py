@@ -14,15 +14,17 @@ from online_mllr.errors import OptionError
 _SMALLEST_PIVOT = 1e-9  # of its diagonal entry; below this a regressor repeats the others
 
 
-def free_columns(kind: str, dim: int, blocks: int = 1) -> Ints:
-    """(W, D) the free columns of each row of [A b]. The bias, column D, comes last."""
+def free_columns(kind: str, dim: int, blocks: int = 1, extra: int = 0) -> Ints:
+    """(W, D) the free columns of each row of [A b]. XMLLR's `extra` ones are always free; the bias comes last."""
     if kind == "block" and dim % blocks:
         raise OptionError(
             f"--blocks={blocks} does not divide the {dim} dimensions. Choose a number that does."
         )
     size = {"full": dim, "block": dim // blocks, "diagonal": 1, "bias": 0, "offset": 0}[kind]
     first = np.arange(dim) // max(size, 1) * size
-    return np.vstack([first + np.arange(size)[:, None], np.full(dim, dim)])
+    return np.vstack(
+        [first + np.arange(size)[:, None], np.full((dim, extra + 1), dim + np.arange(extra + 1)).T]
+    )
 
 
 def identity(dim: int) -> Floats:

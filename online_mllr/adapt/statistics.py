@@ -27,9 +27,14 @@ class Statistics:
     feature_targets: Floats | None = None  # (D+1, D) Σ γ p μ x⁺
     feature_grams: Floats | None = None  # (pairs, D) Σ γ p x⁺x⁺ᵀ
     leaf_grams: Floats | None = None  # (L, pairs, D) the same by leaf and unweighted, for variances
+    coupling_targets: Floats | None = None  # (D+1, D) what full covariances add to fMLLR's; see `exact`
+    coupling_grams: Floats | None = None  # (pairs of rows, pairs) Σ γ Cᵢⱼ x⁺x⁺ᵀ
 
     def arrays(self) -> dict[str, Floats]:
         return {name: array for name, array in vars(self).items() if array is not None}
+
+    def shapes(self) -> set[tuple[str, tuple[int, ...]]]:
+        return {(name, array.shape) for name, array in self.arrays().items()}
 
     def __add__(self, other: "Statistics") -> "Statistics":
         theirs = other.arrays()

@@ -6,6 +6,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
+from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt.rows import identity
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
@@ -18,7 +19,7 @@ class Transforms:
     occupancies: Floats  # (N,) frames below each node
     classes: Ints  # (N,) the node whose transform each node uses, or -1 for none
     feature: Floats | None = None  # (D, D+1) fMLLR: x' = Ax + b
-    means: Floats | None = None  # (N, D, D+1) MLLR: μ' = Aμ + b; a node repeats the matrix that it uses
+    means: Floats | None = None  # (N, D, E+1) MLLR: μ' = Aμ + b; a node repeats the matrix that it uses
     variance_scales: Floats | None = None  # (N, D) σ'² = hσ², likewise
     gain: float = 0.0  # what fMLLR and MLLR add to the auxiliary function, for each frame
 
@@ -37,6 +38,10 @@ class Transforms:
         )
         classes[leaves[differ]] = leaves[differ]
         return replace(self, classes=classes)
+
+    def adapted_means(self, mixtures: Mixtures) -> Floats:
+        """(G, D) as `moved_means`, of means that may be XMLLR's long ones."""
+        return mixtures.means if self.means is None else self.moved_means(mixtures.long_means)
 
     def moved_means(self, means: Floats) -> Floats:
         """(G, D) each mean, moved by its leaf's matrix."""

@@ -34,7 +34,7 @@ def estimate_scales(
     A prior pulls h toward the parent's with the weight of so many frames.
     """
     assert stats.leaf_grams is not None
-    tree, means = transforms.tree, transforms.moved_means(mixtures.means)
+    tree, means = transforms.tree, transforms.adapted_means(mixtures)
     feature = (rows.identity(mixtures.dim) if transforms.feature is None else transforms.feature).T.copy()
     errors = np.array([(feature * rows.multiply(grams, feature)).sum(0) for grams in stats.leaf_grams])
     cross = stats.counts[:, None] * means - 2 * transforms.moved_sums(stats.counts, stats.sums)

@@ -57,8 +57,10 @@ def command(path: Path | None, model: Path | None, graph: Path | None, picture: 
 
 
 def _of_model(model: "Model") -> dict[str, object]:
+    from online_mllr.acoustic.full import FullMixtures
+
     acoustic, frontend, graph = model.acoustic, model.frontend, model.graph
-    phones = acoustic.phones
+    phones, length = acoustic.phones, acoustic.mixtures.long_means.shape[1]
     words = 0 if graph is None else len(set(graph.arcs["word"].tolist()) - {0})
     stages = ["not known: give it ready features"]
     if frontend is not None:
@@ -75,6 +77,8 @@ def _of_model(model: "Model") -> dict[str, object]:
         "front end": ", ".join(stages),
         "dimensions": model.dim,
         "Gaussians": f"{acoustic.mixtures.num_gaussians} in {acoustic.mixtures.num_pdfs} pdfs",
+        "covariances": "full" if isinstance(acoustic.mixtures, FullMixtures) else "diagonal",
+        **({"XMLLR": f"means of {length} entries"} if length > model.dim else {}),
         "training": "speaker-independent" if acoustic.speaker_independent is None else "speaker-adaptive",
         "phones": f"{len(acoustic.transitions.hmms)}, with {acoustic.transitions.num_ids} transition ids",
         "silence": " ".join(sorted({phones.base_name(phone) for phone in phones.silence})) or "none",

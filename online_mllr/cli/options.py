@@ -40,6 +40,7 @@ _HELP = {
     "fuzzy_sweeps": "Sweeps over a fuzzy tree's transforms, one at a time; 0 solves for them jointly.",
     "silence_weight": "Weight of silence frames in fMLLR.",
     "map_tau": "Frames' worth of the prior mean in MAP.",
+    "covariance": "For a full-covariance model: the exact updates, or which diagonal stands in for a matrix.",
 }
 ESTIMATION = ("method", "classes", "cmvn", *list(_HELP)[list(_HELP).index("forget") :])
 SEARCH = ("beam", "max_active", "acoustic_scale")

@@ -64,12 +64,18 @@ def write_container(
     header: Mapping[str, Any],
     arrays: Mapping[str, np.ndarray | None],
 ) -> None:
+    write_bytes(path, encode_container(kind, version, header, arrays))
+
+
+def encode_container(
+    kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray | None]
+) -> bytes:
     """Arrays that are None are left out."""
     stored = {name: np.asarray(a, _DTYPES[a.dtype.kind]) for name, a in arrays.items() if a is not None}
     index = {name: [array.dtype.str, array.shape] for name, array in stored.items()}
     head = f"online_mllr {kind} {version}\n{json.dumps({**header, 'arrays': index})}\n".encode()
     content = b"".join([head, *(array.tobytes() for array in stored.values())])
-    write_bytes(path, content + zlib.crc32(content).to_bytes(4, "little"))
+    return content + zlib.crc32(content).to_bytes(4, "little")
 
 
 def read_container(path: PathLike, kind: str, newest: int) -> Container:

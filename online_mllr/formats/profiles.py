@@ -59,7 +59,7 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.fail("the size of its statistics is impossible")
     try:
         options = AdaptOptions(**file.value("options", dict))
-        width = len(free_columns(options.mllr_type, dim, options.blocks or 1))
+        free_columns(options.mllr_type, dim, options.blocks or 1)
     except (TypeError, OptionError) as error:
         file.fail(f"its options are not valid ({error})")
     transforms = Transforms(
@@ -76,14 +76,16 @@ def read_profile(path: PathLike) -> SpeakerState:
         scales is not None and scales.min() <= 0
     ):
         file.fail("a class or a variance scale is impossible")
-    folds = [_read_fold(file, f"{number}/", transforms, dim, width) for number in range(count)]
+    folds = [_read_fold(file, f"{number}/", transforms, dim) for number in range(count)]
+    if any(fold.shapes() != folds[0].shapes() for fold in folds):
+        file.fail("its folds differ in size")
     cmvn = file.optional("cmvn", float, 2, None)
     return SpeakerState(
         file.value("fingerprint", str), options, folds, transforms, cmvn, file.value("utterances", int)
     )
 
 
-def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int, width: int) -> Statistics:
+def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int) -> Statistics:
     gaussians, leaves = len(transforms.tree.gaussian_nodes), len(transforms.tree.leaves)
     pairs = (dim + 1) * (dim + 2) // 2
     seen = file.array(prefix + "seen", int, None)
@@ -92,12 +94,15 @@ def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int, w
     stats = Statistics(
         np.zeros(gaussians),
         np.zeros((gaussians, dim)),
-        file.optional(prefix + "mean_grams", float, leaves, width * (width + 1) // 2, dim),
+        file.optional(prefix + "mean_grams", float, leaves, None, dim),  # XMLLR widens them
         file.optional(prefix + "feature_count", float),
         file.optional(prefix + "feature_targets", float, dim + 1, dim),
         file.optional(prefix + "feature_grams", float, pairs, dim),
         file.optional(prefix + "leaf_grams", float, leaves, pairs, dim),
     )
+    if prefix + "coupling_grams" in file.arrays:
+        stats.coupling_targets = file.array(prefix + "coupling_targets", float, dim + 1, dim)
+        stats.coupling_grams = file.array(prefix + "coupling_grams", float, dim * (dim + 1) // 2, pairs)
     stats.counts[seen] = file.array(prefix + "counts", float, len(seen))
     stats.sums[seen] = file.array(prefix + "sums", float, len(seen), dim)
     return stats

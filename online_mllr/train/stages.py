@@ -14,11 +14,13 @@ from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.adapt import rows
+from online_mllr.errors import InputError, OptionError
 from online_mllr.executors import Executor
+from online_mllr.formats.gaussians import LONGEST
 from online_mllr.frontend.context import SpliceOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.lexicon import Lexicon, listing
-from online_mllr.train import reestimation, transforms
+from online_mllr.train import covariances, reestimation, transforms, xmllr
 from online_mllr.train.alignment import Aligner, align_evenly
 from online_mllr.train.corpus import Corpus, Transcribed, normalised
 from online_mllr.train.phones import families, hmms_of, phones_of
@@ -72,6 +74,19 @@ class Job:
     def aligned_corpus(self, system: System, plan: Plan) -> Corpus:
         corpus = self.corpus(system.frontend, plan)
         Aligner(corpus, system.acoustic, self.lexicon).align(system.acoustic)
+        return corpus
+
+    def normalised_corpus(self, system: System, plan: Plan) -> Corpus:
+        """Aligned, and with the speakers' transforms if the model is speaker-adaptive."""
+        model, twin = system.acoustic, system.acoustic.speaker_independent
+        if twin is None:
+            return self.aligned_corpus(system, plan)
+        corpus = self.corpus(system.frontend, plan)
+        aligner = Aligner(corpus, model, self.lexicon)
+        aligner.align(replace(model, mixtures=twin))
+        transforms.fit_speakers(corpus, model)
+        aligner.align(model)
+        transforms.fit_speakers(corpus, model)
         return corpus
 
 
@@ -137,6 +152,44 @@ def speaker_adaptive(job: Job, plan: Plan, previous: System) -> System:
     plain = corpus.total(partial(reestimation.accumulate, untransformed=True), model)
     twin = reestimation.estimate_mixtures(model.mixtures, plain.moments)
     return System(previous.frontend, replace(model, speaker_independent=twin), occupancies)
+
+
+def full_covariances(job: Job, plan: Plan, previous: System, smoothing: float) -> System:
+    """The same Gaussians with full covariances. Transitions stay, so the graphs of `previous` still serve."""
+    model = previous.acoustic
+    with job.progress(plan.name, plan.passes + 1) as step:
+        corpus = job.normalised_corpus(previous, plan)
+        step()
+        for _ in range(plan.passes):
+            scatters = corpus.total(covariances.accumulate, model)
+            model = replace(model, mixtures=covariances.estimate(model.mixtures, scatters, smoothing))
+            step()
+        if model.speaker_independent is not None:
+            scatters = corpus.total(partial(covariances.accumulate, untransformed=True), model)
+            twin = covariances.estimate(model.speaker_independent, scatters, smoothing)
+            model = replace(model, speaker_independent=twin)
+    frames = np.add.reduceat(scatters[:, -1], model.mixtures.offsets[:-1])
+    return System(previous.frontend, model, frames)
+
+
+def long_means(job: Job, plan: Plan, previous: System, length: int) -> System:
+    """The same Gaussians with XMLLR's means of `length` entries."""
+    model = previous.acoustic
+    longest = min(LONGEST, model.mixtures.dim + model.mixtures.num_gaussians - 1)
+    if not model.mixtures.dim < length <= longest:
+        raise OptionError(
+            f"--xmllr={length}: give a length above the features' {model.mixtures.dim}, and at most {longest}."
+        )
+    with job.progress(plan.name, plan.passes + 1) as step:
+        speakers = list(job.normalised_corpus(previous, plan).map(xmllr.observe, model))
+        if len(speakers) < 2:
+            raise InputError("XMLLR learns how speakers differ, but there is only one. Check utt2spk.")
+        mixtures = xmllr.extended(replace(model.mixtures, extension=None), speakers, length)
+        step()
+        for _ in range(plan.passes):
+            mixtures = xmllr.reestimated(mixtures, speakers)
+            step()
+    return System(previous.frontend, replace(model, mixtures=mixtures))
 
 
 def refine(

@@ -11,6 +11,7 @@ from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting, fill, read_conf
+from online_mllr.formats.gaussians import with_extras
 from online_mllr.formats.kaldi.matrices import read_matrix_file
 from online_mllr.formats.kaldi.mdl import read_mdl
 from online_mllr.formats.openfst import read_fst
@@ -70,13 +71,13 @@ def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
     transitions, mixtures = read_mdl(file)
     twin = None
     if twin_file := _first([file.parent], f"{file.stem}.alimdl", f"{file.stem}.oalimdl"):
-        twin = read_mdl(twin_file)[1]
+        twin = with_extras(read_mdl(twin_file)[1], twin_file)
         if twin.dim != mixtures.dim or not np.array_equal(twin.offsets, mixtures.offsets):
             raise InputError(
                 f"{twin_file}: its Gaussians are not those of {file.name}. Copy both from one run."
             )
     folders = [file.parent] if graph_folder is None else [file.parent, graph_folder]
-    return AcousticModel(transitions, mixtures, _read_phones(folders), twin)
+    return AcousticModel(transitions, with_extras(mixtures, file), _read_phones(folders), twin)
 
 
 def read_frontend(directory: Path, dim: int) -> FrontEnd | None:

@@ -7,6 +7,7 @@ from online_mllr._arrays import Floats
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.formats.conf import conf_text
 from online_mllr.formats.files import read_bytes, write_bytes
+from online_mllr.formats.gaussians import SUFFIX, encode_extras
 from online_mllr.formats.kaldi.matrices import encode_matrix
 from online_mllr.formats.kaldi.mdl import encode_mdl
 from online_mllr.formats.kaldi.stream import Writer
@@ -20,7 +21,7 @@ _FILES = (
     *("conf/mfcc.conf", "conf/psf.conf", "conf/online_cmvn.conf", "cmvn_opts", "global_cmvn.stats"),
     *("delta_opts", "splice_opts", "final.mat", "lexicon.txt", "phones.txt", "phones/silence.csl"),
     *("phones/optional_silence.txt", "phones/word_boundary.int", "tree", "final.occs", "final.alimdl"),
-    "final.mdl",
+    *(f"final.alimdl{SUFFIX}", f"final.mdl{SUFFIX}", "final.mdl"),
 )
 
 
@@ -34,9 +35,11 @@ def write_model_folder(
     """`occupancies` (P,) are the frames of each pdf."""
     texts = _phone_files(model) | _frontend_files(frontend) | {"lexicon.txt": _lexicon_text(lexicon)}
     files = {name: text.encode() for name, text in texts.items()}
-    files["final.mdl"] = encode_mdl(model.transitions, model.mixtures)
-    if model.speaker_independent is not None:
-        files["final.alimdl"] = encode_mdl(model.transitions, model.speaker_independent)
+    for name, mixtures in (("final.mdl", model.mixtures), ("final.alimdl", model.speaker_independent)):
+        if mixtures is not None:
+            files[name] = encode_mdl(model.transitions, mixtures)
+            if extras := encode_extras(mixtures):
+                files[name + SUFFIX] = extras
     if model.context is not None:
         files["tree"] = encode_tree(model.context)
     if frontend.global_stats is not None:

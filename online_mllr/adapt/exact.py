@@ -1,0 +1,219 @@
+"""MLLR and fMLLR for full covariances (Povey and Saon 2006): the exact updates, and the two shortcuts.
+
+Write a precision matrix as Λ + C, where Λ is the inverse of the covariance's diagonal. Λ gives the diagonal
+estimator's auxiliary function, priors and all; the *coupling* C adds a quadratic that ties the rows together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.acoustic import lanes
+from online_mllr.acoustic.full import FullMixtures, products_of
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt import fmllr, rows
+from online_mllr.adapt.ascent import Objective, ascend
+from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.mllr import Correction
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.statistics import Statistics, add_by_gaussian
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import OptionError
+from online_mllr.trees.tree import RegressionTree
+
+_SWEEPS = 2  # of fMLLR's rows, for each proposal
+
+
+def full_estimator(
+    mixtures: FullMixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions
+) -> Estimator:
+    """The one that `options.covariance` names. A shortcut is the diagonal estimator, shown other variances."""
+    cure = "Give --covariance=diagonal-covariance."
+    if options.covariance == "exact":
+        if tree.mixing or options.fuzzy_threshold is not None:
+            raise OptionError(f"Fuzzy classes have no exact update for full covariances. {cure}")
+        return ExactEstimator(mixtures, silent, tree, options)
+    if options.covariance == "diagonal-precision":
+        if "variance" in options.methods:
+            raise OptionError(f"--method=variance needs the true variances, not the precisions'. {cure}")
+        mixtures = replace(mixtures, variances=1 / mixtures.covariances.inverses.diagonal(axis1=1, axis2=2))
+    return Estimator(mixtures, silent, tree, options)
+
+
+class ExactEstimator(Estimator):
+    mixtures: FullMixtures
+    tolerance = 1e-3  # the gain for each frame, in one iteration, below which an update has converged
+
+    def empty(self) -> Statistics:
+        stats = super().empty()
+        if stats.feature_grams is not None:
+            pairs, dim = stats.feature_grams.shape
+            stats.coupling_targets = np.zeros((dim + 1, dim))
+            stats.coupling_grams = np.zeros((dim * (dim + 1) // 2, pairs))
+        return stats
+
+    def adopt(self, stats: Statistics, same_tree: bool) -> Statistics:
+        """Speech that a shortcut gathered has no coupling, and so goes on counting as it did."""
+        adopted = super().adopt(stats, same_tree)
+        if adopted.coupling_grams is not None and stats.coupling_grams is not None:
+            adopted.coupling_targets, adopted.coupling_grams = map(np.copy, _coupling_sums(stats))
+        return adopted
+
+    def accumulate(
+        self, stats: Statistics, features: Floats, posteriors: Posteriors, weigh_silence: bool = True
+    ) -> None:
+        super().accumulate(stats, features, posteriors, weigh_silence)
+        if stats.coupling_targets is None or stats.coupling_grams is None:
+            return
+        weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
+        seen, places = np.unique(posteriors.ids, return_inverse=True)
+        scatters = np.zeros((len(seen), stats.coupling_grams.shape[1]))
+        add_by_gaussian(scatters, products_of(features), replace(weighted, ids=places))
+        stats.coupling_targets += scatters[:, -self.mixtures.dim - 1 :].T @ self._coupled_means[seen]
+        stats.coupling_grams += self._packed_couplings[seen].T @ scatters.astype(np.float32)
+
+    def feature_objective(
+        self, stats: Statistics, sums: fmllr.FeatureSums, point: Floats
+    ) -> tuple[Objective, Floats]:
+        """fMLLR's, of which `sums` are the diagonal part; and its quadratic's gradient at `point` (D+1, D)."""
+        targets, couplings = _coupling_sums(stats)
+
+        def bend(direction: Floats) -> Floats:
+            return rows.multiply(sums.grams, direction) + _couple_rows(couplings, direction.T.copy()).T
+
+        def propose(point: Floats, slope: Floats) -> Floats:
+            matched = sums._replace(targets=slope + rows.multiply(sums.grams, point))
+            found = fmllr.estimate_fmllr(matched, self._feature_columns, point.T.copy(), _SWEEPS)
+            return np.zeros_like(point) if found is None else np.ascontiguousarray(found.T - point)
+
+        return Objective(bend, propose, sums.frames), sums.targets + targets - bend(point)
+
+    def _solve_fmllr(self, stats: Statistics, sums: fmllr.FeatureSums, start: Floats | None) -> Floats | None:
+        if start is None and (start := super()._solve_fmllr(stats, sums, None)) is None:
+            return None
+        objective, slope = self.feature_objective(stats, sums, point := start.T.copy())
+        return ascend(objective, point, slope, self.tolerance * sums.frames).T.copy()
+
+    def _with_fmllr(self, transforms: Transforms, stats: Statistics, start: Floats | None) -> Transforms:
+        found = super()._with_fmllr(transforms, stats, start)
+        if found.feature is None:
+            return found
+        (targets, couplings), identity = _coupling_sums(stats), rows.identity(self.mixtures.dim)
+        slope = targets.T - _couple_rows(couplings, (found.feature + identity) / 2)
+        gain = np.vdot(found.feature - identity, slope) / stats.feature_count
+        return replace(found, gain=found.gain + float(gain))
+
+    def _mean_correction(self, stats: Statistics, transforms: Transforms) -> Correction:
+        seen = np.flatnonzero(stats.counts)
+        counts, columns = stats.counts[seen], self.regression.columns
+        extended, every_row = rows.extend(self.mixtures.long_means[seen]), np.arange(self.mixtures.dim)
+        residuals = self._residuals(stats, transforms, seen)
+
+        def correct(node: int, system: Floats, factor: Floats, step: Floats) -> Floats:
+            own = np.flatnonzero(self._members[node, seen])
+            means, couple = extended[own], partial(_couple, self._couplings, seen[own])
+            weighted, matrix = means * counts[own, None], np.zeros((means.shape[1], len(every_row)))
+
+            def shifts(direction: Floats) -> Floats:
+                matrix[columns, every_row] = direction
+                return np.asarray(weighted @ matrix)
+
+            def gradient(errors: Floats) -> Floats:
+                return np.asarray((means.T @ couple(errors))[columns, every_row])
+
+            objective = Objective(
+                lambda direction: rows.multiply(system, direction) + gradient(shifts(direction)),
+                lambda _, slope: rows.solve(factor, slope),
+            )
+            frames = transforms.occupancies[node] + self.options.node_prior
+            return ascend(objective, step, gradient(residuals[own] - shifts(step)), self.tolerance * frames)
+
+        return correct
+
+    def _with_mllr(
+        self, transforms: Transforms, stats: Statistics, folds: Sequence[Statistics], chosen: Bools
+    ) -> Transforms:
+        found, seen = super()._with_mllr(transforms, stats, folds, chosen), np.flatnonzero(stats.counts)
+        shifts = found.adapted_means(self.mixtures)[seen] - self.mixtures.means[seen]
+        errors = self._residuals(stats, transforms, seen) - 0.5 * stats.counts[seen, None] * shifts
+        gain = np.vdot(shifts, _couple(self._couplings, seen, errors)) / found.occupancies[0]
+        return replace(found, gain=found.gain + float(gain))
+
+    def _residuals(self, stats: Statistics, transforms: Transforms, seen: Ints) -> Floats:
+        """(n, D) Σ γ (x' - μ)."""
+        counts = stats.counts[seen]
+        return transforms.moved_sums(counts, stats.sums[seen]) - counts[:, None] * self.mixtures.means[seen]
+
+    @cached_property
+    def _members(self) -> Bools:
+        """(N, G)"""
+        return np.array([self.tree.gaussians(node) for node in range(self.tree.num_nodes)])
+
+    @cached_property
+    def _couplings(self) -> Floats:
+        """(G + spare, D, D) float32. The spare ones let a kernel read a whole vector from the last row."""
+        inverses, dim = self.mixtures.covariances.inverses, self.mixtures.dim
+        couplings = np.zeros((len(inverses) + lanes.WIDTH, dim, dim), np.float32)
+        couplings[: len(inverses)] = inverses - self.mixtures.precisions[:, None] * np.eye(dim)
+        return couplings
+
+    @cached_property
+    def _packed_couplings(self) -> Floats:
+        a, b = np.tril_indices(self.mixtures.dim)
+        return np.ascontiguousarray(self._couplings[:, a, b])
+
+    @cached_property
+    def _coupled_means(self) -> Floats:
+        means = self.mixtures.means
+        return np.einsum("gij,gj->gi", self._couplings[: len(means)], means)
+
+
+def _coupling_sums(stats: Statistics) -> tuple[Floats, Floats]:
+    assert stats.coupling_targets is not None
+    assert stats.coupling_grams is not None
+    return stats.coupling_targets, stats.coupling_grams
+
+
+@kernel
+def _couple(couplings: Floats, gaussians: Ints, vectors: Floats) -> Floats:
+    """(n, D) each of `vectors` (n, D) times its Gaussian's symmetric matrix."""
+    count, dim = vectors.shape
+    products, single = np.empty((count, dim)), np.empty(dim, np.float32)
+    for n in range(count):
+        for j in range(dim):
+            single[j] = vectors[n, j]
+        for first in range(0, dim, lanes.WIDTH):
+            total, start = lanes.fill(0.0), gaussians[n] * dim * dim + first
+            for j in range(dim):
+                total = total + lanes.load(couplings, start + j * dim) * single[j]
+            for i in range(min(lanes.WIDTH, dim - first)):
+                products[n, first + i] = lanes.lane(total, i)
+    return products
+
+
+@kernel
+def _couple_rows(grams: Floats, transform: Floats) -> Floats:
+    """(D, D+1) Σ over j of Gᵢⱼ wⱼ, where `grams` is packed both in (i, j) and within each G."""
+    dim, width = transform.shape
+    product = np.zeros((dim, width))
+    for i in range(dim):
+        for j in range(i + 1):
+            gram, share = grams[i * (i + 1) // 2 + j], 1.0 if j < i else 0.5
+            left, right, to_left, to_right = transform[i], transform[j], product[i], product[j]
+            for a in range(width):
+                row, from_left, from_right = gram[a * (a + 1) // 2 :], share * left[a], share * right[a]
+                left_sum, right_sum = row[a] * left[a], row[a] * right[a]
+                for b in range(a):
+                    left_sum += row[b] * left[b]
+                    right_sum += row[b] * right[b]
+                for b in range(a):
+                    to_left[b] += row[b] * from_right
+                for b in range(a):
+                    to_right[b] += row[b] * from_left
+                to_left[a] += share * right_sum
+                to_right[a] += share * left_sum
+    return product
