@@ -19,6 +19,8 @@ from online_mllr.speaker import Speaker
 from online_mllr.static import relaunch
 from online_mllr.trees.tree import RegressionTree
 
+_SAVE_EVERY = 60  # seconds of a stream
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -37,7 +39,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Finished:
-    """A speaker whose inputs have all been decoded."""
+    """A speaker whose inputs have all been decoded or, since a stream may never end, another minute of it."""
 
     speaker: str
     profile: Profile
@@ -60,9 +62,7 @@ class Batch:
         self, inputs: Inputs, executor: Executor | None = None, shard: Shard | None = None
     ) -> Iterator[Outcome | Finished]:
         """Outcomes in the order of the inputs, and each speaker's profile when it is complete."""
-        Session(
-            Speaker(self.model, None, self.tree, self.options)
-        )  # bad options stop the run before it starts
+        Session(Speaker(self.model, None, self.tree, self.options))  # bad options stop it before it starts
         turns = (self._turn(name, utterances) for name, utterances in by_speaker(inputs, shard or Shard()))
         early: dict[int, list[Outcome]] = {}
         due = 0
@@ -113,6 +113,10 @@ class _Turn:
     profile: Profile | None
     error: str | None = None
 
+    def __reduce__(self) -> tuple[type["_Turn"], tuple[object, ...]]:
+        """An archive that is decoded as it arrives must first be read, to be sent elsewhere."""
+        return _Turn, (self.speaker, list(self.utterances), self.profile, self.error)
+
 
 _Loaded = tuple[int, Utterance, Iterable[Stretch | InputError]]
 
@@ -147,10 +151,20 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
             (place, each, (next(last) if isinstance(p, Decoded) else p for p in parts))
             for place, each, parts in first
         )
+    heard, saved_at = False, 0.0
     for place, utterance, parts in decoded:
         for outcome in _outcomes(utterance, parts):
             yield place, replace(outcome, gain=speaker.state.transforms.gain)
-    yield Finished(turn.speaker, speaker.profile)
+            heard |= bool(outcome.results) or not outcome.error
+            if (
+                utterance.key == STREAM_KEY
+                and outcome.results
+                and outcome.results[0].end > saved_at + _SAVE_EVERY
+            ):
+                saved_at = outcome.results[0].end
+                yield Finished(turn.speaker, speaker.profile)
+    if heard:
+        yield Finished(turn.speaker, speaker.profile)
 
 
 def _load(model: Model, utterance: Utterance, pause: float) -> Iterator[Stretch | InputError]:

@@ -4,12 +4,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import takewhile
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Out = TypeVar("Out")
+_Future = TypeVar("_Future", bound=Future[Any])
 
 
 class Executor(Protocol):
@@ -42,18 +44,20 @@ class LocalExecutor:
 
         pool = ThreadPoolExecutor(self._jobs)
         try:
-            yield from in_order((pool.submit(collect, item) for item in items), 4 * self._jobs)
+            futures = (pool.submit(copy_context().run, collect, item) for item in items)
+            for future in in_order(futures, 4 * self._jobs):
+                yield from future.result()
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
 
 
-def in_order(futures: Iterable["Future[list[Out]]"], ahead: int) -> Iterator[Out]:
-    """The futures' results, with at most `ahead` of them started but not yet passed on."""
-    waiting: deque[Future[list[Out]]] = deque()
+def in_order(futures: Iterable[_Future], ahead: int) -> Iterator[_Future]:
+    """Each future once it is done, or once `ahead` of them have been started and not yet passed on."""
+    waiting: deque[_Future] = deque()
     for future in futures:
         waiting.append(future)
         while waiting and (len(waiting) >= ahead or waiting[0].done()):
-            yield from waiting.popleft().result()
+            yield waiting.popleft()
     while waiting:
-        yield from waiting.popleft().result()
+        yield waiting.popleft()

@@ -91,6 +91,7 @@ def command(
     binary: bool,
     tmf_header: dict[str, str],
     jobs: int,
+    scheduler: str | None,
     shard: str,
     raw_rate: int | None,
     **settings: Any,
@@ -109,7 +110,6 @@ def command(
     from online_mllr.alignment import BEAM
     from online_mllr.batch import Finished
     from online_mllr.enrolment import Enrolment, from_table
-    from online_mllr.executors import LocalExecutor
     from online_mllr.export import Exporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.imported import read_imported
@@ -137,8 +137,9 @@ def command(
         start=read_imported(align_with, loaded, classes) if align_with else None,
     )
     supervision = enrolment.from_text(text) if text else from_table(str(table), bool(posteriors))
-    events, tally = enrolment.run(utterances, supervision, LocalExecutor(jobs), part), Tally()
+    events, tally = enrolment.run(utterances, supervision, options.executor(jobs, scheduler), part), Tally()
     with (
+        tally.stopping(),
         Exporter(loaded, output, part.number if part.parts > 1 else None, binary, tmf_header) as exporter,
         progress("Adapting", utterances.total if part.parts == 1 else None) as step,
     ):

@@ -55,6 +55,7 @@ def command(
     transforms: tuple[str, ...],
     write_alignments: str | None,
     jobs: int,
+    scheduler: str | None,
     shard: str,
     raw_rate: int | None,
     **settings: Any,
@@ -70,8 +71,8 @@ def command(
       online-mllr decode scp:feats.scp --utt2spk utt2spk --model exp/tri3 --adapt static
     """
     from online_mllr.batch import Batch, Outcome
-    from online_mllr.executors import LocalExecutor
     from online_mllr.formats.inputs import open_inputs
+    from online_mllr.formats.pipes import open_sink
     from online_mllr.imported import read_imported
     from online_mllr.model import load_model
     from online_mllr.sharding import Shard
@@ -89,16 +90,19 @@ def command(
                 "or resume --profiles."
             )
     batch = Batch(loaded, options.given(settings), classes, profiles, given)
-    tally, seconds = Tally(), 0.0
+    several = len(utterances.speaker_sizes or ()) > 1  # a job of its own would hold back a stream's words
+    executor, tally, seconds = options.executor(jobs if several else 1, scheduler), Tally(), 0.0
     with (
+        tally.stopping(),
+        open_sink("-") as write,
         alignment_writer(write_alignments) as write_alignment,
         progress("Decoding", utterances.total if part.parts == 1 else None) as step,
     ):
-        for event in batch.run(utterances, LocalExecutor(jobs), part):
+        for event in batch.run(utterances, executor, part):
             if not isinstance(event, Outcome):
                 continue
             if event.results or not event.error:
-                print(lines(event, form), end="", flush=True)
+                write(lines(event, form).encode(errors="backslashreplace"))
                 write_alignment(event)
                 tally.done += 1
                 seconds += sum(result.end - result.start for result in event.results)

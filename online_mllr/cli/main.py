@@ -61,14 +61,17 @@ def main() -> None:
     # The matrices are small, and speakers are what runs in parallel: more BLAS threads would only spin.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Python would drop results for a closed stdout without a word, and send what is meant for stderr to stdout.
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     status = run(sys.argv[1:])
     try:
         sys.stdout.flush()
-    except (OSError, AttributeError):  # already reported; Python would complain again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except OSError:  # already reported; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
 
 
@@ -76,7 +79,11 @@ def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     with show_log():
         try:
-            return int(commands.main(arguments, "online-mllr", standalone_mode=False) or 0)
+            status = int(commands.main(arguments, "online-mllr", standalone_mode=False) or 0)
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:  # the reader, such as `head`, has what it wants
+            return SOME_FAILED
         except click.ClickException as error:
             error.show()
             return NOTHING_STARTED

@@ -3,13 +3,16 @@
 import difflib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 import click
 
 from online_mllr._options import flag, option_types
 from online_mllr.errors import OptionError
 from online_mllr.options import GROUPS
+
+if TYPE_CHECKING:
+    from online_mllr.executors import Executor
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 Decorator = Callable[[_Command], _Command]
@@ -65,6 +68,21 @@ def settings(*names: str) -> Decorator[Any]:
 def given(values: dict[str, Any]) -> dict[str, Any]:
     """Without what the user left open, which a model's or a profile's own choice may fill."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def executor(jobs: int, scheduler: str | None) -> "Executor":
+    """Where the options of `jobs` put the work. A connection lasts as long as the command."""
+    from online_mllr.executors import LocalExecutor
+
+    if not scheduler:
+        return LocalExecutor(jobs)
+    try:
+        from online_mllr.cluster import connect
+    except ImportError:
+        raise OptionError(
+            "--scheduler needs Dask. Install it with: pip install 'online-mllr[cluster]'"
+        ) from None
+    return click.get_current_context().with_resource(connect(scheduler))
 
 
 def _setting(name: str) -> Decorator[Any]:
@@ -141,8 +159,15 @@ raw_rate = click.option(
     metavar="HZ",
     help="Sample rate of raw 16-bit PCM, as on stdin (INPUT -).",
 )
-jobs = click.option(
-    "--jobs", type=click.IntRange(1, 1024), default=1, metavar="N", help="Speakers at a time.  [default: 1]"
+jobs = combine(
+    click.option(
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        default=1,
+        metavar="N",
+        help="Speakers at a time.  [default: 1]",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Do the work on a Dask cluster, in place of --jobs."),
 )
 shard = click.option(
     "--shard", default="1/1", metavar="K/N", help="Do only the Kth of N parts of the speakers."

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from online_mllr.errors import OnlineMllrError
+
 SOME_FAILED, NOTHING_STARTED = 1, 2
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -79,6 +81,16 @@ class Tally:
         if message != self._last_error:
             say_error(message)
         self._last_error = message
+
+    @contextmanager
+    def stopping(self) -> Iterator[None]:
+        """An error that stops the run after some inputs are done is one more failure."""
+        try:
+            yield
+        except OnlineMllrError as error:
+            if not self.done:
+                raise
+            self.fail(str(error))
 
     def close(self, verb: str, detail: str = "") -> int:
         seconds = time.monotonic() - self._began

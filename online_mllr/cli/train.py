@@ -56,6 +56,7 @@ def command(
     frontend: str,
     mfcc_config: Path | None,
     jobs: int,
+    scheduler: str | None,
     **settings: Any,
 ) -> int:
     """Train a model from transcribed speech.
@@ -68,7 +69,6 @@ def command(
       online-mllr train data/train --lexicon lexicon.txt --output exp/sat --last-stage sat --jobs 4
       online-mllr train data/train --lexicon lexicon.txt --output exp/full --from exp/tri1 --full-covariance
     """
-    from online_mllr.executors import LocalExecutor
     from online_mllr.formats.kaldi.directory import find_graph
     from online_mllr.formats.lexicon import read_lexicon
     from online_mllr.formats.text import read_lines
@@ -84,7 +84,7 @@ def command(
     start = read_start(source) if source else None
     cepstra = start.frontend.cepstra if start else cepstra_options(frontend, mfcc_config, data)
     directories = open_directories(data, prefer_audio=isinstance(cepstra, PsfOptions))
-    tally, speech = Tally(), []
+    executor, tally, speech = options.executor(jobs, scheduler), Tally(), []
     with progress("Features", sum(inputs.total or 0 for inputs in directories)) as step:
         for each in read_speech(directories, FrontEnd(cepstra)):
             if isinstance(each, InputError):
@@ -101,7 +101,7 @@ def command(
         chosen,
         start=start,
         questions=asked,
-        executor=LocalExecutor(jobs),
+        executor=executor,
         progress=progress,
     ).acoustic.mixtures
     status = tally.close("Trained on")

@@ -45,6 +45,10 @@ class Audio:
         """(n,): all of it."""
         return np.concatenate([np.zeros(0, np.float32), *self.blocks()])
 
+    def __reduce__(self) -> tuple[type["Audio"], tuple[object, ...]]:
+        """An open file cannot be sent to another process, so the samples go."""
+        return Audio, (self.rate, partial(iter, [self.read()]), self.is_segment)
+
 
 @dataclass(frozen=True)
 class Source:

@@ -6,7 +6,7 @@ import re
 import secrets
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import BinaryIO
@@ -72,19 +72,61 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-        try:
-            with draft.open("xb") as stream:
+        with _draft_for(target) as (draft, descriptor):
+            with os.fdopen(descriptor, "wb") as stream:
                 yield stream
                 stream.flush()
-                os.fsync(stream.fileno())
+                os.fsync(descriptor)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise write_error(path, error) from None
+
+
+@contextmanager
+def _draft_for(target: Path) -> Iterator[tuple[Path, int]]:
+    """An empty file that no other writer has, and its descriptor, to be closed. It goes if the block fails."""
+    with ExitStack() as stack:
+        try:
+            draft, lock = _claim_draft(target)
+            stack.callback(os.close, lock)
+            descriptor = os.dup(lock)
+        except (OSError, ImportError):  # this system or file system has no locks
+            draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+            descriptor = os.open(
+                draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666
+            )
+        try:
+            yield draft, descriptor
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+
+
+def _claim_draft(target: Path) -> tuple[Path, int]:
+    """A lock dies with its process, so the next writer takes over what a killed one left, and no litter grows."""
+    import fcntl
+
+    stem = hashlib.sha256(os.fsencode(f"{os.uname().nodename}/{target.name}")).hexdigest()[:16]
+    slot = 0
+    while True:
+        draft, slot = target.with_name(f".{stem}-{slot}.tmp"), slot + 1
+        with ExitStack() as failure:
+            failure.callback(
+                os.close, lock := os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+            )
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if os.path.samestat(os.fstat(lock), draft.stat()):  # its last owner has not just renamed it
+                    os.ftruncate(lock, 0)
+                    failure.pop_all()
+                    return draft, lock
+            except (BlockingIOError, FileNotFoundError):
+                continue
+            except OSError:
+                draft.unlink(missing_ok=True)
+                raise
 
 
 def write_error(name: PathLike, error: OSError) -> OutputError:

@@ -1,8 +1,9 @@
-"""The two choices that hold for everything a process reads.
+"""The two choices that hold for everything a run reads.
 
-A worker in another process is sent `get_policy()` and calls `set_policy` with it.
+They belong to the thread's context, since a cluster's worker may serve several runs at once. Executors pass them on.
 """
 
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from online_mllr.errors import OptionError
@@ -24,13 +25,12 @@ class Policy:
             ) from None
 
 
-_policy = Policy()
+_policy = ContextVar("policy", default=Policy())  # noqa: B039 (it is frozen)
 
 
 def get_policy() -> Policy:
-    return _policy
+    return _policy.get()
 
 
 def set_policy(policy: Policy) -> None:
-    global _policy
-    _policy = policy
+    _policy.set(policy)
