@@ -37,6 +37,7 @@ class Adapter:
         **options: Any,
     ) -> None:
         self._speaker = Speaker(model, profile, tree, options)
+        self._speaker.refuse_unsupervised_mce()
         mode = self._speaker.options.mode.cmvn
         if mode == "speaker" or self._speaker.options.adaptation.classes == "iterative":
             raise OptionError(

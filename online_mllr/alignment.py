@@ -6,6 +6,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.acoustic.trends import Trends
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
@@ -76,6 +77,8 @@ class Aligner:
 
 def gaussian_posteriors(model: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
     """Share the pdfs' weights among their Gaussians. A decoder's faster way would move MAP means by 1e-3."""
+    if isinstance(model.mixtures, Trends):
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs)[0]
     parts = []
     for start in range(0, len(features), _FRAMES_AT_ONCE):
         entries = slice(*np.searchsorted(pdfs.frames, [start, start + _FRAMES_AT_ONCE]))

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from online_mllr.discrimination import check_discrimination
 from online_mllr.errors import DeviceError, OptionError
 from online_mllr.formats.files import exists
 from online_mllr.frontend.samples import FULL_SCALE
@@ -49,6 +50,10 @@ class Dictation:
             raise OptionError(
                 "--adapt=static needs the whole recording. Record it, and use `online-mllr decode`."
             )
+        if script is None:
+            self._speaker.refuse_unsupervised_mce()
+        else:
+            check_discrimination(self._speaker, has_words=True)
         self.profile = self._speaker.profile
         warm_up(self._recognizer(None))
         if script is not None:

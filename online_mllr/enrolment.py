@@ -12,6 +12,7 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapter import pdf_posteriors
 from online_mllr.alignment import BEAM, Aligner, gaussian_posteriors
 from online_mllr.batch import Finished, Outcome
+from online_mllr.discrimination import align_word, check_discrimination, discriminate
 from online_mllr.errors import InputError, OptionError
 from online_mllr.executors import Executor, LocalExecutor
 from online_mllr.extraction import ready_features
@@ -94,7 +95,8 @@ class Enrolment:
     def from_text(self, path: Path) -> Supervision:
         """Kaldi's text or HTK's labels, of words or of phones."""
         transcripts = read_labels(path)
-        phones = self.aligner.are_phones(transcripts.labels())
+        phones = not self.model.is_trended and self.aligner.are_phones(transcripts.labels())
+        check_discrimination(self.speaker(), has_words=not phones)
 
         def find(key: str) -> Callable[[], Truth]:
             if (labels := transcripts.get(key)) is None:
@@ -142,7 +144,9 @@ class Enrolment:
             raise InputError("it has no frames. Remove it.")
         if isinstance(truth, StoredPosteriors):
             return pdf_posteriors(self.model, truth, truth.num_frames, len(features))
-        if isinstance(truth, Transcript):
+        if isinstance(truth, Transcript) and self.model.is_trended:
+            truth = align_word(self.model, guide, features, truth.labels)
+        elif isinstance(truth, Transcript):
             graph = self.aligner.graph(truth.labels, truth.phones)
             if not self.viterbi:
                 return self.aligner.posteriors(guide, features, graph)[0]
@@ -187,6 +191,8 @@ def enrol_speaker(enrolment: Enrolment, turn: Turn) -> Iterator[Outcome | Finish
                 errors[lesson.key] = f"{lesson.key} is left out: {error}"
         speaker.estimate()
         earlier = speaker
+    learned = [each for each in lessons if each.key not in errors]
+    discriminate(speaker, [(e.features, e.truth.labels) for e in learned if isinstance(e.truth, Transcript)])
     for utterance, _ in turn.utterances:
         yield Outcome(utterance.key, turn.speaker, error=errors.get(utterance.key))
     if speaker.state.utterances:

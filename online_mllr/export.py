@@ -35,6 +35,8 @@ _MODEL_FILES = (
 def natural_formats(speaker: Speaker) -> list[str]:
     """What the model's own toolkit would make by the same method."""
     methods = speaker.options.adaptation.methods
+    if speaker.model.is_trended:
+        return []
     if "mllr" in methods and speaker.estimator.mixtures.extension is not None:
         return []
     if speaker.model.hmm_set is None:
@@ -121,7 +123,7 @@ class Exporter:
                 f"{name} has XMLLR's transforms, which are too wide for Kaldi's archives. "
                 "Decode with the profile, or adapt with --method=fmllr."
             )
-        if lost := sorted(methods - {"fmllr", "mllr"}):
+        if lost := sorted(methods - {"fmllr", "mllr", "mce"}):
             _log.warning(
                 "Kaldi's archives cannot hold %s. The profile does, and so does a model from `online-mllr export`.",
                 " or ".join(lost),

@@ -36,6 +36,7 @@ def with_vocabulary(model: Model, phrases: Iterable[str], lexicon: PathLike | No
 
 def graph_compiler(model: Model, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
     """Pronunciations are found as in `with_vocabulary`. `scales` are those of GraphCompiler."""
+    model.refuse_trended("no graph can hold states whose scores depend on when they were entered")
     acoustic = model.acoustic
     if acoustic.context is None and (tree := model.directory / "tree").is_file():  # decoding needs none
         acoustic = replace(acoustic, context=read_tree(tree))

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from online_mllr.acoustic.hmms import AcousticModel
-from online_mllr.errors import InputError
+from online_mllr.acoustic.trends import Trends
+from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.hmm_set import HmmSet
 from online_mllr.formats.htk.mmf import is_mmf, read_mmf
 from online_mllr.formats.kaldi import directory as kaldi
 from online_mllr.formats.text import read_lines
+from online_mllr.formats.trended import is_trended, read_trended
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.options import GROUPS
 from online_mllr.search.graph import Graph
@@ -27,6 +29,7 @@ from online_mllr.trees.tree import RegressionTree
 
 BUNDLED = Path(__file__).parent / "data" / "model"
 _HTK_SEARCH = {"acoustic_scale": 0.1, "beam": 25.0, "max_active": 7000}  # as HVite -s 10 -t 250
+_TRENDED = {"method": "mllr", "mllr_type": "full", "prior_frames": 30.0, "mce_step": 4.0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +86,17 @@ class Model:
             ways.setdefault(word, []).append(phones)
         return ways
 
+    @property
+    def is_trended(self) -> bool:
+        return isinstance(self.acoustic.mixtures, Trends)
+
+    def refuse_trended(self, reason: str) -> None:
+        if self.is_trended:
+            raise OptionError(
+                f"{self.directory} is a trended model of isolated words: {reason}. "
+                "Use it with `decode` and `adapt`, or name an ordinary model."
+            )
+
     def audio_frontend(self) -> FrontEnd:
         if self.frontend is None:
             raise InputError(
@@ -114,6 +128,8 @@ def load_without_graph(path: PathLike | None = None, graph: PathLike | None = No
     graph_path = kaldi.find_graph(directory) if graph is None else Path(graph)
     folder = graph_path if graph_path is None or graph_path.is_dir() else graph_path.parent
     defaults = _read_defaults(directory)
+    if is_trended(file):
+        return _trended(file, graph, defaults)
     if is_mmf(file):
         hmm_set = read_mmf(file)
         # What a TMF can hold: mean transforms, at nodes with more Gaussians than dimensions.
@@ -151,6 +167,15 @@ def _read_spelled(model: Model, folder: Path) -> list[tuple[int, tuple[int, ...]
             line.fail("expected the numbers of a word, twice, and of its phones. Build the graph again.")
         spelled.append((int(line.fields[0]), tuple(map(int, line.fields[2:]))))
     return spelled
+
+
+def _trended(file: Path, graph: PathLike | None, defaults: Mapping[str, Any]) -> Model:
+    acoustic = read_trended(file)
+    frontend, words = kaldi.read_frontend(file.parent, acoustic.mixtures.dim), acoustic.phones.names
+    model = Model(file.parent, acoustic, frontend, words=words, defaults={**_TRENDED, **defaults}, file=file)
+    if graph is not None:
+        model.refuse_trended("its search tries each of them, and takes no --graph")
+    return model
 
 
 def _with_word_loop(model: Model, dictionary: Path) -> Model:

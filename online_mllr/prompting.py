@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from online_mllr._arrays import Floats
 from online_mllr.alignment import Aligner
+from online_mllr.discrimination import discriminate
 from online_mllr.enrolment import enrol
 from online_mllr.errors import InputError
 from online_mllr.features import Normaliser
@@ -69,6 +70,7 @@ class Prompter:
         self._listener = Listener(speaker.model.audio_frontend(), rate, pause, "The input")
         self._normaliser = Normaliser(speaker.model, speaker.options.mode.cmvn, speaker.state)
         self._frames: list[Floats] = []
+        self._learned: list[tuple[Floats, Sequence[str]]] = []
         self._refused: list[float] = []  # the misfits of this prompt's readings
 
     @property
@@ -98,6 +100,9 @@ class Prompter:
         self._normaliser.remember()
         self._left.popleft()
         self._refused = []
+        self._learned.append((features, words))
+        if not self._left:
+            discriminate(self._speaker, self._learned)
         return True
 
     def _misfit(self, features: Floats, words: Sequence[str]) -> float:

@@ -10,6 +10,7 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import OptionError
 from online_mllr.features import Normaliser
 from online_mllr.results import Result, result_of
+from online_mllr.search.trended import WordDecoder
 from online_mllr.search.viterbi import BestPath, Decoder
 from online_mllr.speaker import Speaker
 
@@ -30,9 +31,14 @@ class Session:
             raise OptionError(
                 "--classes=iterative goes deeper with each relaunch, so it needs --adapt=static."
             )
-        self.speaker = speaker
+        speaker.refuse_unsupervised_mce()
+        self.speaker, model = speaker, speaker.model
         self.normaliser = Normaliser(speaker.model, mode.cmvn, speaker.state)
-        self._decoder = Decoder(speaker.model.network, speaker.options.search)
+        self._decoder = (
+            WordDecoder(model.acoustic.transitions)
+            if model.is_trended
+            else Decoder(model.network, speaker.options.search)
+        )
         self._features: list[Floats] = []
 
     @property

@@ -10,12 +10,15 @@ from online_mllr._arrays import Floats
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.acoustic.trends import Trends
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.exact import full_estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
+from online_mllr.adapt.trended import TrendEstimator
+from online_mllr.errors import OptionError
 from online_mllr.formats.profiles import SpeakerState
 from online_mllr.model import Model
 from online_mllr.options import Options
@@ -42,6 +45,7 @@ class Speaker:
         self.estimator = estimator_for(model.acoustic, tree, options)
         self.state = self._resume(stored)
         self.profile = Profile(self.state)
+        self._inherits_mce = stored is not None and "mce" in stored.options.methods
         self._adapted: AdaptedModel | None = None
 
     @property
@@ -86,6 +90,14 @@ class Speaker:
         """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""
         self._adapted = model
 
+    def refuse_unsupervised_mce(self) -> None:
+        """A profile that was enrolled with it may go on."""
+        if "mce" in self.options.adaptation.methods and not self._inherits_mce:
+            raise OptionError(
+                "mce sets the right words against the best wrong ones, so it needs a transcript. Enrol with "
+                "`online-mllr adapt` or `live --enrol`, and then use that profile without --method."
+            )
+
     def _resume(self, stored: SpeakerState | None) -> SpeakerState:
         options, estimator = self.options.adaptation, self.estimator
         count = options.validation_folds
@@ -113,6 +125,8 @@ def settings_for(model: Model, keywords: Mapping[str, Any]) -> Options:
 @lru_cache(maxsize=4)
 def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions) -> Estimator:
     """Speakers share one, since its priors take a while to work out. With no `tree`, it builds the acoustic one."""
+    if isinstance(acoustic.mixtures, Trends):
+        return TrendEstimator(acoustic.mixtures, tree, options)
     twin = acoustic.speaker_independent
     mixtures = acoustic.mixtures if twin is None or "fmllr" in options.methods else twin
     if tree is None:

@@ -9,7 +9,7 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.adapt import fmllr, rows, variance
+from online_mllr.adapt import fmllr, mce, rows, variance
 from online_mllr.adapt.cross_validation import validated
 from online_mllr.adapt.map import map_means
 from online_mllr.adapt.mllr import Correction, Regression
@@ -56,6 +56,9 @@ class Estimator:
             stats.feature_targets, stats.feature_grams = np.zeros((dim + 1, dim)), np.zeros((pairs, dim))
         if "variance" in methods:
             stats.leaf_grams = np.zeros((len(self.tree.leaves), pairs, dim))
+        if "mce" in methods:
+            stats.refinement = np.zeros((self.tree.num_nodes, dim, self.mixtures.long_means.shape[1] + 1))
+            stats.refined_frames = np.zeros(())
         return stats
 
     def adopt(self, stats: Statistics, same_tree: bool) -> Statistics:
@@ -73,6 +76,9 @@ class Estimator:
                     "Leave out variance, or start a new profile."
                 )
             adopted.leaf_grams += stats.leaf_grams
+        for name in ("sojourn_grams", "refinement", "refined_frames"):
+            if same_tree and name in adopted.arrays() and name in stats.arrays():
+                setattr(adopted, name, getattr(stats, name).copy())
         return adopted
 
     def accumulate(
@@ -108,6 +114,7 @@ class Estimator:
         if "variance" in options.methods and chosen.any():
             scales = variance.estimate_scales(self.mixtures, stats, transforms, self.options.node_prior)
             transforms = replace(transforms, variance_scales=scales)
+        transforms = mce.refined(transforms, stats, fades=True)
         return transforms.untied() if refines(tree, options) else transforms
 
     def adapted(self, transforms: Transforms, folds: Sequence[Statistics]) -> Mixtures:

@@ -6,7 +6,7 @@ from typing import Literal
 from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
-METHODS = ("fmllr", "mllr", "variance", "map")
+METHODS = ("fmllr", "mllr", "variance", "map", "mce")
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,12 @@ class AdaptOptions:
     fuzzy_sweeps: int = 0
     silence_weight: float = 0.05
     map_tau: float = 15.0
+    mce_step: float = 1.0
     forget: float | None = None
     covariance: Literal["exact", "diagonal-covariance", "diagonal-precision"] = "exact"
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("blocks", "leaves", "folds", "forget"))
+        check_options(self, positive=("blocks", "leaves", "folds", "mce_step", "forget"))
         if unknown := self.methods - set(METHODS):
             raise OptionError(
                 f"--method={self.method}: there is no method {min(unknown)!r}. "
@@ -41,6 +42,8 @@ class AdaptOptions:
             )
         if self.classes == "cross-validation" and ("mllr" not in self.methods or self.validation_folds < 2):
             raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
+        if self.mce_step > 1000:
+            raise OptionError(f"--mce-step={self.mce_step} is too large: 0.1 to 10 is usual.")
         if self.fuzzy_threshold is not None and "mllr" not in self.methods:
             raise OptionError("--fuzzy-threshold weights the mean transforms, so it needs mllr in --method.")
 

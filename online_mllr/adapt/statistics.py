@@ -29,6 +29,9 @@ class Statistics:
     leaf_grams: Floats | None = None  # (L, pairs, D) the same by leaf and unweighted, for variances
     coupling_targets: Floats | None = None  # (D+1, D) what full covariances add to fMLLR's; see `exact`
     coupling_grams: Floats | None = None  # (pairs of rows, pairs) Σ γ Cᵢⱼ x⁺x⁺ᵀ
+    sojourn_grams: Floats | None = None  # (G, L) Σ τᵖ τ^q for a trend's coefficient p, with each q
+    refinement: Floats | None = None  # (N, D, E+1) what MCE added to the mean transforms, times the next
+    refined_frames: Floats | None = None  # () the frames that there were by then
 
     def arrays(self) -> dict[str, Floats]:
         return {name: array for name, array in vars(self).items() if array is not None}

@@ -33,7 +33,9 @@ if TYPE_CHECKING:
     "--posteriors", metavar="RSPEC", help="Its posteriors of transition ids; their weights are kept."
 )
 @options.model
-@click.option("--graph", type=options.PATH, help="A graph folder, for its lexicon and its silence phones.")
+@click.option(
+    "--graph", type=options.PATH, help="A graph folder, for its lexicon, its silence phones and mce's rivals."
+)
 @lexicon_option
 @options.tree
 @options.utt2spk
@@ -109,11 +111,12 @@ def command(
     """
     from online_mllr.alignment import BEAM
     from online_mllr.batch import Finished
+    from online_mllr.discrimination import check_discrimination
     from online_mllr.enrolment import Enrolment, from_table
     from online_mllr.export import Exporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.imported import read_imported
-    from online_mllr.model import load_without_graph
+    from online_mllr.model import load_model, load_without_graph
     from online_mllr.sharding import Shard
     from online_mllr.tree_files import load_tree
 
@@ -124,6 +127,8 @@ def command(
     if align_beam is not None and not align_beam > 0:
         raise OptionError(f"--align-beam={align_beam}: give a number above zero.")
     loaded = load_without_graph(model, graph)
+    if "mce" in (settings["method"] or loaded.defaults.get("method") or ""):
+        loaded = load_model(model, graph)
     classes = load_tree(tree, loaded) if tree else None
     enrolment = Enrolment(
         loaded,
@@ -136,6 +141,7 @@ def command(
         passes=passes,
         start=read_imported(align_with, loaded, classes) if align_with else None,
     )
+    check_discrimination(enrolment.speaker(), has_words=not table)
     supervision = enrolment.from_text(text) if text else from_table(str(table), bool(posteriors))
     events, tally = enrolment.run(utterances, supervision, options.executor(jobs, scheduler), part), Tally()
     with (

@@ -85,6 +85,7 @@ def command(
             f"--output={output}: this needs a folder. Only one profile's .mdl, .mmf or .tmf is a file."
         )
     loaded = load_without_graph(model)
+    loaded.refuse_trended("Kaldi and HTK have no format for it or for its transforms")
     form = form or (suffix if suffix in _FILES else "mdl" if loaded.hmm_set is None else "mmf")
     lone_model = (
         output / "final.mdl" if form == "mdl" and not profiles[0].is_dir() and len(files) == 1 else None

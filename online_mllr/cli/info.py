@@ -58,6 +58,8 @@ def command(path: Path | None, model: Path | None, graph: Path | None, picture: 
 
 def _of_model(model: "Model") -> dict[str, object]:
     from online_mllr.acoustic.full import FullMixtures
+    from online_mllr.acoustic.trends import Trends
+    from online_mllr.graph.lexicon import listing
 
     acoustic, frontend, graph = model.acoustic, model.frontend, model.graph
     phones, length = acoustic.phones, acoustic.mixtures.long_means.shape[1]
@@ -71,11 +73,18 @@ def _of_model(model: "Model") -> dict[str, object]:
         ] * frontend.cmvn.norm_means
         stages += [f"deltas of order {frontend.deltas.delta_order}"] if frontend.deltas else []
         stages += [f"{frontend.splice.width} frames spliced, LDA"] if frontend.splice else []
-    return {
+    facts: dict[str, object] = {
         "model": model.file if model.hmm_set else model.directory,
         "fingerprint": model.fingerprint,
         "front end": ", ".join(stages),
         "dimensions": model.dim,
+    }
+    if isinstance(trends := acoustic.mixtures, Trends):
+        return facts | {
+            "states": f"{trends.num_pdfs // len(model.words)} a word, with trends of order {trends.order}",
+            "words": f"{len(model.words)}, isolated: {listing(model.words.values())}",
+        }
+    return facts | {
         "Gaussians": f"{acoustic.mixtures.num_gaussians} in {acoustic.mixtures.num_pdfs} pdfs",
         "covariances": "full" if isinstance(acoustic.mixtures, FullMixtures) else "diagonal",
         **({"XMLLR": f"means of {length} entries"} if length > model.dim else {}),

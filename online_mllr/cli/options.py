@@ -20,7 +20,8 @@ Decorator = Callable[[_Command], _Command]
 PATH = click.Path(path_type=Path, readable=False)
 _HELP = {
     "adapt": "Adapt after each utterance, on the whole recording and then decode again, or not at all.",
-    "method": "Any of fmllr, mllr, variance and map, joined by +.  [default: fmllr+mllr; mllr with other --classes]",
+    "method": "Any of fmllr, mllr, variance, map and (in enrolment) mce, joined by +.  "
+    "[default: fmllr+mllr; mllr with other --classes]",
     "classes": "Which nodes of the regression tree get a transform.",
     "cmvn": "Whose mean normalises raw cepstra; online is the speaker's so far.",
     "beam": "Pruning beam, as in Kaldi.",
@@ -44,6 +45,7 @@ _HELP = {
     "silence_weight": "Weight of silence frames in fMLLR.",
     "map_tau": "Frames' worth of the prior mean in MAP.",
     "covariance": "For a full-covariance model: the exact updates, or which diagonal stands in for a matrix.",
+    "mce_step": "The first step size of mce, which falls to zero.",
 }
 ESTIMATION = ("method", "classes", "cmvn", *list(_HELP)[list(_HELP).index("forget") :])
 SEARCH = ("beam", "max_active", "acoustic_scale")

@@ -1,22 +1,28 @@
 """online-mllr train"""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from online_mllr._options import flag
+from online_mllr._options import flag, option_types
 from online_mllr.cli import options
 from online_mllr.cli.terminal import Tally, progress, say
 from online_mllr.errors import InputError
+
+if TYPE_CHECKING:
+    from online_mllr.frontend.mfcc import MfccOptions
+    from online_mllr.frontend.psf import PsfOptions
+    from online_mllr.train.corpus import Transcribed
 
 _COUNT = click.IntRange(1, 1_000_000)
 
 
 @click.command("train")
 @click.argument("data", metavar="DATA...", nargs=-1, required=True, type=options.PATH)
-@click.option("--lexicon", required=True, type=options.PATH, help="Lines of WORD PHONE...")
+@click.option("--lexicon", type=options.PATH, help="Lines of WORD PHONE...  [required without --trend-order]")
 @click.option("--output", "-o", required=True, type=options.PATH, metavar="DIR", help="The model directory.")
 @click.option(
     "--last-stage",
@@ -44,12 +50,20 @@ _COUNT = click.IntRange(1, 1_000_000)
     help="Kaldi's MFCCs, or those of python-speech-features.  [default: kaldi]",
 )
 @click.option("--mfcc-config", type=options.PATH, help="The front end's options, in Kaldi's syntax.")
+@click.option(
+    "--trend-order",
+    type=click.IntRange(0, 2),
+    help="Train trended HMMs of isolated words, whose means are polynomials of this order in time.",
+)
+@click.option(
+    "--states", type=click.IntRange(1, 100), metavar="N", help="Of each trended word.  [default: 3]"
+)
 @options.settings("cmvn")
 @options.jobs
 @options.common
 def command(
     data: tuple[Path, ...],
-    lexicon: Path,
+    lexicon: Path | None,
     output: Path,
     source: Path | None,
     questions: Path | None,
@@ -68,31 +82,31 @@ def command(
       online-mllr train data/train --lexicon lexicon.txt --output exp/tri
       online-mllr train data/train --lexicon lexicon.txt --output exp/sat --last-stage sat --jobs 4
       online-mllr train data/train --lexicon lexicon.txt --output exp/full --from exp/tri1 --full-covariance
+      online-mllr train data/digits --trend-order 1 --output exp/trended
     """
     from online_mllr.formats.kaldi.directory import find_graph
     from online_mllr.formats.lexicon import read_lexicon
     from online_mllr.formats.text import read_lines
-    from online_mllr.frontend.pipeline import FrontEnd
-    from online_mllr.frontend.psf import PsfOptions
-    from online_mllr.train.reading import cepstra_options, open_directories, read_speech
+    from online_mllr.train.reading import cepstra_options
     from online_mllr.train.trainer import TrainOptions, check_output, parse_questions, read_start, train
 
+    given = options.given(settings)
+    if "trend_order" in given:
+        named = options.given({**given, "lexicon": lexicon, "questions": questions, "from": source})
+        named = {name: value for name, value in named.items() if value is not False}
+        return _train_trended(data, output, frontend, mfcc_config, named)
+    if lexicon is None or "states" in given:
+        raise click.UsageError(
+            "Give --lexicon for a model of phones, or --trend-order and any --states for words."
+        )
     check_output(output)
-    chosen, words = TrainOptions(**options.given(settings)), read_lexicon(lexicon)
+    chosen, words = TrainOptions(**given), read_lexicon(lexicon)
     asked = parse_questions(read_lines(questions, "#"), words) if questions else []
     _check_flags(source, output)
     start = read_start(source) if source else None
     cepstra = start.frontend.cepstra if start else cepstra_options(frontend, mfcc_config, data)
-    directories = open_directories(data, prefer_audio=isinstance(cepstra, PsfOptions))
-    executor, tally, speech = options.executor(jobs, scheduler), Tally(), []
-    with progress("Features", sum(inputs.total or 0 for inputs in directories)) as step:
-        for each in read_speech(directories, FrontEnd(cepstra)):
-            if isinstance(each, InputError):
-                tally.fail(str(each))
-            else:
-                speech.append(each)
-            step()
-    tally.done = len(speech)
+    executor = options.executor(jobs, scheduler)
+    speech, tally = _read(data, cepstra)
     model = train(
         speech,
         words,
@@ -130,3 +144,44 @@ def _check_flags(source: Path | None, output: Path) -> None:
         source.resolve().parent if source.is_file() else None,
     ):
         raise click.UsageError("--output would replace the model of --from. Name another directory.")
+
+
+def _train_trended(
+    data: tuple[Path, ...], output: Path, frontend: str, conf: Path | None, given: dict[str, Any]
+) -> int:
+    from online_mllr.train.reading import cepstra_options
+    from online_mllr.train.trended import TrendOptions, check_trended_output, train_trended
+
+    if unused := given.keys() - option_types(TrendOptions).keys():
+        raise click.UsageError(
+            f"{flag(min(unused))} is for models of phones, and --trend-order trains whole words. Leave one out."
+        )
+    check_trended_output(output)
+    chosen, cepstra = TrendOptions(**given), cepstra_options(frontend, conf, data)
+    speech, tally = _read(data, cepstra, chosen.checked)
+    words = len(train_trended(speech, cepstra, output, chosen).phones.names)
+    status = tally.close("Trained on")
+    say(f"{output} has {words} word{'s' * (words != 1)} of {chosen.states} states, and needs no graph.")
+    return status
+
+
+def _read(
+    data: tuple[Path, ...],
+    cepstra: "MfccOptions | PsfOptions",
+    checked: "Callable[[Transcribed], Transcribed | InputError]" = lambda each: each,
+) -> "tuple[list[Transcribed], Tally]":
+    from online_mllr.frontend.pipeline import FrontEnd
+    from online_mllr.frontend.psf import PsfOptions
+    from online_mllr.train.reading import open_directories, read_speech
+
+    directories = open_directories(data, prefer_audio=isinstance(cepstra, PsfOptions))
+    tally, speech = Tally(), []
+    with progress("Features", sum(inputs.total or 0 for inputs in directories)) as step:
+        for each in read_speech(directories, FrontEnd(cepstra)):
+            if isinstance(each, InputError) or isinstance(each := checked(each), InputError):
+                tally.fail(str(each))
+            else:
+                speech.append(each)
+            step()
+    tally.done = len(speech)
+    return speech, tally

@@ -7,7 +7,16 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.terminal import Tally
-from online_mllr.errors import InputError
+from online_mllr.errors import InputError, OptionError
+
+
+def _check_method(context: click.Context, _: click.Parameter, method: str) -> None:
+    """A --config that serves several commands may name others."""
+    typed = context.get_parameter_source("method") is click.core.ParameterSource.COMMANDLINE
+    if "mce" in method or (typed and method != "fmllr"):
+        raise OptionError(
+            f"--method={method}: only fmllr moves features, and mce needs a transcript besides. Leave it out."
+        )
 
 
 @click.command("transform")
@@ -23,6 +32,7 @@ from online_mllr.errors import InputError
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )
 @options.settings("cmvn", "forget", "prior_frames", "fmllr_type", "blocks", "silence_weight", *options.SEARCH)
+@click.option("--method", default="fmllr", hidden=True, expose_value=False, callback=_check_method)
 @options.common
 def command(
     rspec: str,

@@ -113,6 +113,7 @@ def command(
     if picture:
         check_picture(picture)
     loaded, status = load_model(model), 0
+    loaded.refuse_trended("it has one matrix for each coefficient, and no regression tree")
     if tree:
         result = load_tree(tree, loaded)
     else:

@@ -99,6 +99,9 @@ def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int) -
         file.optional(prefix + "feature_targets", float, dim + 1, dim),
         file.optional(prefix + "feature_grams", float, pairs, dim),
         file.optional(prefix + "leaf_grams", float, leaves, pairs, dim),
+        sojourn_grams=file.optional(prefix + "sojourn_grams", float, gaussians, leaves),
+        refinement=file.optional(prefix + "refinement", float, transforms.tree.num_nodes, dim, None),
+        refined_frames=file.optional(prefix + "refined_frames", float),
     )
     if prefix + "coupling_grams" in file.arrays:
         stats.coupling_targets = file.array(prefix + "coupling_targets", float, dim + 1, dim)

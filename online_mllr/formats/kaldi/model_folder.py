@@ -33,8 +33,8 @@ def write_model_folder(
     occupancies: Floats | None = None,
 ) -> None:
     """`occupancies` (P,) are the frames of each pdf."""
-    texts = _phone_files(model) | _frontend_files(frontend) | {"lexicon.txt": _lexicon_text(lexicon)}
-    files = {name: text.encode() for name, text in texts.items()}
+    texts = _phone_files(model) | {"lexicon.txt": _lexicon_text(lexicon)}
+    files = {name: text.encode() for name, text in texts.items()} | _frontend_files(frontend)
     for name, mixtures in (("final.mdl", model.mixtures), ("final.alimdl", model.speaker_independent)):
         if mixtures is not None:
             files[name] = encode_mdl(model.transitions, mixtures)
@@ -42,15 +42,16 @@ def write_model_folder(
                 files[name + SUFFIX] = extras
     if model.context is not None:
         files["tree"] = encode_tree(model.context)
-    if frontend.global_stats is not None:
-        files["global_cmvn.stats"] = encode_matrix(frontend.global_stats, double=True)
-    if frontend.lda is not None:
-        files["final.mat"] = encode_matrix(frontend.lda)
     if occupancies is not None:
         writer = Writer()
         writer.vector(occupancies)
         files["final.occs"] = bytes(writer)
     _replace(folder, files)
+
+
+def write_frontend_folder(folder: Path, frontend: FrontEnd) -> None:
+    """All but the final.mdl of a model that has no phones."""
+    _replace(folder, _frontend_files(frontend))
 
 
 def copy_model_folder(source: Path, target: Path) -> None:
@@ -84,7 +85,16 @@ def _phone_files(model: AcousticModel) -> dict[str, str]:
     return files
 
 
-def _frontend_files(frontend: FrontEnd) -> dict[str, str]:
+def _frontend_files(frontend: FrontEnd) -> dict[str, bytes]:
+    files = {name: text.encode() for name, text in _frontend_texts(frontend).items()}
+    if frontend.global_stats is not None:
+        files["global_cmvn.stats"] = encode_matrix(frontend.global_stats, double=True)
+    if frontend.lda is not None:
+        files["final.mat"] = encode_matrix(frontend.lda)
+    return files
+
+
+def _frontend_texts(frontend: FrontEnd) -> dict[str, str]:
     """Kaldi's scripts paste the `_opts` files into command lines, so each is one line."""
     cmvn, cepstra = frontend.cmvn, frontend.cepstra
     defaults = conf_text(type(cepstra)()).splitlines()

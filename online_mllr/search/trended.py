@@ -1,0 +1,103 @@
+"""Exact Viterbi search of trended words. A score depends on when its state was entered, so every entry is tried."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr._jit import kernel
+from online_mllr.acoustic.scoring import Scorer
+from online_mllr.acoustic.transitions import Transitions
+from online_mllr.acoustic.trends import TrendScorer
+from online_mllr.errors import InputError
+from online_mllr.search.viterbi import BestPath
+
+MOST_FRAMES = 3000  # the search takes time as their square
+
+
+@dataclass(frozen=True, eq=False)
+class WordPaths:
+    """The best path through each word. Words count from 0 here."""
+
+    scores: Floats  # (words,) log likelihoods without transitions, which cost all paths alike
+    durations: Ints  # (words, states) frames; they mean nothing where the score is -inf
+
+    def pdfs(self, word: int) -> Ints:
+        """(T,)"""
+        states = self.durations.shape[1]
+        return np.repeat(word * states + np.arange(states), self.durations[word])
+
+    def alignment(self, word: int) -> Ints:
+        """(T,) transition ids: a state's self-loop, and at its last frame the way out."""
+        pdfs = self.pdfs(word)
+        return np.asarray(2 * pdfs + 1 + (np.diff(pdfs, append=-1) != 0), np.int32)
+
+
+def search_words(scorer: Scorer, features: Floats, words: int) -> WordPaths:
+    """Of features (T, D), among `words` that share the scorer's states equally."""
+    assert isinstance(scorer, TrendScorer)
+    if len(features) > MOST_FRAMES:
+        raise InputError(
+            f"{len(features)} frames are too many for one word, which is all that a trended model hears. "
+            "Cut the recording into words with a segments file."
+        )
+    polynomials = scorer.polynomials(features)
+    shape = (words, scorer.num_pdfs // words)
+    paths = WordPaths(np.full(words, -np.inf), np.zeros(shape, np.int64))
+    if len(features) >= shape[1]:
+        _search(polynomials.reshape(*shape, *polynomials.shape[1:]), paths.scores, paths.durations)
+    return paths
+
+
+class WordDecoder:
+    """Stands in for `Decoder`, and hears exactly one word."""
+
+    def __init__(self, transitions: Transitions) -> None:
+        self._words = len(transitions.hmms)
+        self.reset()
+
+    def reset(self) -> None:
+        self._chunks: list[Floats] = []
+
+    def advance(self, scorer: Scorer, features: Floats) -> None:
+        self._scorer = scorer
+        self._chunks.append(features)
+
+    def best_path(self, final: bool = True) -> BestPath:
+        paths = search_words(self._scorer, np.concatenate(self._chunks), self._words)
+        word = int(paths.scores.argmax())
+        if paths.scores[word] == -np.inf:
+            nothing = np.empty(0, np.int32)
+            return BestPath(nothing, nothing, nothing, np.inf, False)
+        cost = -float(paths.scores[word])
+        return BestPath(paths.alignment(word), np.array([word + 1]), np.zeros(1, int), cost, final)
+
+
+@kernel
+def _search(polynomials: Floats, scores: Floats, durations: Ints) -> None:
+    words, states, powers, frames = polynomials.shape
+    ready = np.empty((states + 1, frames + 1))  # the best score with which a state can be entered at a frame
+    stays = np.empty(
+        (states, frames), np.int64
+    )  # how long the best path that leaves after a frame has stayed
+    running = np.empty(frames)  # by frame of entry
+    for word in range(words):
+        for t in range(frames + 1):
+            ready[0, t] = -np.inf if t else 0.0
+        for state in range(states):
+            ready[state + 1, 0] = -np.inf
+            for t in range(frames):
+                running[t] = ready[state, t]
+                best, stay = -np.inf, 1
+                for entry in range(t + 1 if state else 1):
+                    density = 0.0
+                    for power in range(powers - 1, -1, -1):
+                        density = density * (t - entry) + polynomials[word, state, power, t]
+                    running[entry] += density
+                    if running[entry] > best:
+                        best, stay = running[entry], t + 1 - entry
+                ready[state + 1, t + 1], stays[state, t] = best, stay
+        scores[word], end = ready[states, frames], frames
+        for state in range(states - 1, -1, -1):
+            durations[word, state] = stays[state, max(end - 1, 0)]
+            end -= durations[word, state]

@@ -1,0 +1,1 @@
+"""Chengalvarayan's table for trended HMMs, and MCE after MLLR for an ordinary model."""

@@ -1,0 +1,30 @@
+"""python -m recipes.mcelr FSDD"""
+
+from pathlib import Path
+
+import click
+from threadpoolctl import threadpool_limits
+
+from recipes.comparison import FOLDER
+from recipes.mcelr.ordinary import ordinary_table
+from recipes.mcelr.trended import trended_table
+
+
+@click.command()
+@click.argument("corpus", type=FOLDER)
+@click.option("--only", type=click.Choice(("trended", "ordinary")), help="One of the two tables.")
+@click.option(
+    "--model", type=click.Path(path_type=Path), help="The ordinary one.  [default: the bundled model]"
+)
+@click.option("--speakers", type=click.IntRange(min=1), help="Adapt only to the first so many.")
+def main(corpus, only, model, speakers):
+    """CORPUS is fsdd as a data directory, with ids of the form SPEAKER-TAKE-PLACE."""
+    threadpool_limits(1)
+    if only != "ordinary":
+        trended_table(corpus, speakers)
+    if only != "trended":
+        ordinary_table(corpus, model, speakers)
+
+
+if __name__ == "__main__":
+    main()
