@@ -51,7 +51,7 @@ def loss_and_gradient(original: Mixtures, transforms: Transforms, token: Token) 
         regressors = rows.extend(original.long_means[gaussians.ids])
         for leaf in np.unique(leaves):
             gradient[leaf] += sign * pulls[leaves == leaf].T @ regressors[leaves == leaf]
-    scale = SLOPE / max(np.count_nonzero(contest.right != contest.wrong), 1)
+    scale = SLOPE / max(int(np.count_nonzero(contest.right != contest.wrong)), 1)
     loss = 0.5 + 0.5 * float(np.tanh(scale * lead / 2))
     return loss, scale * loss * (1 - loss) * gradient
 
