@@ -87,6 +87,18 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @_intrinsic
+def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """The reverse of `load`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        builder.store(values[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+
+    sound = array.dtype == types.float32 and array.layout == "C"
+    return (types.void(array, types.intp, _LANES), emit) if sound else None
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Ask for the cache line at flat index `start`. Any index is harmless."""
 

@@ -13,14 +13,14 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr._jit import kernel
 from online_mllr.acoustic import lanes
-from online_mllr.acoustic.full import FullMixtures, products_of
+from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import fmllr, rows
 from online_mllr.adapt.ascent import Objective, ascend
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.mllr import Correction
 from online_mllr.adapt.options import AdaptOptions
-from online_mllr.adapt.statistics import Statistics, add_by_gaussian
+from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.trees.tree import RegressionTree
@@ -70,11 +70,12 @@ class ExactEstimator(Estimator):
         if stats.coupling_targets is None or stats.coupling_grams is None:
             return
         weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
-        seen, places = np.unique(posteriors.ids, return_inverse=True)
-        scatters = np.zeros((len(seen), stats.coupling_grams.shape[1]))
-        add_by_gaussian(scatters, products_of(features), replace(weighted, ids=places))
-        stats.coupling_targets += scatters[:, -self.mixtures.dim - 1 :].T @ self._coupled_means[seen]
-        stats.coupling_grams += self._packed_couplings[seen].T @ scatters.astype(np.float32)
+        order, extended = np.argsort(posteriors.ids, kind="stable"), _padded(rows.extend(features))
+        seen, firsts = np.unique(posteriors.ids[order], return_index=True)
+        entries = posteriors.frames[order].astype(np.int64), weighted.weights[order].astype(np.float32)
+        scatters = _scatters(extended, *entries, np.append(firsts, len(order)))
+        stats.coupling_targets += scatters[:, -extended.shape[1] :].T @ self._coupled_means[seen]
+        stats.coupling_grams += self._packed_couplings[seen].T @ scatters
 
     def feature_objective(
         self, stats: Statistics, sums: fmllr.FeatureSums, point: Floats
@@ -109,21 +110,23 @@ class ExactEstimator(Estimator):
 
     def _mean_correction(self, stats: Statistics, transforms: Transforms) -> Correction:
         seen = np.flatnonzero(stats.counts)
-        counts, columns = stats.counts[seen], self.regression.columns
-        extended, every_row = rows.extend(self.mixtures.long_means[seen]), np.arange(self.mixtures.dim)
-        residuals = self._residuals(stats, transforms, seen)
+        counts, columns = stats.counts[seen].astype(np.float32), self.regression.columns
+        extended = rows.extend(self.mixtures.long_means[seen]).astype(np.float32)
+        residuals = self._residuals(stats, transforms, seen).astype(np.float32)
+        matrix = np.zeros((extended.shape[1], self.mixtures.dim), np.float32)
+        free = columns * self.mixtures.dim + np.arange(self.mixtures.dim)  # flat places in such a matrix
 
         def correct(node: int, system: Floats, factor: Floats, step: Floats) -> Floats:
             own = np.flatnonzero(self._members[node, seen])
             means, couple = extended[own], partial(_couple, self._couplings, seen[own])
-            weighted, matrix = means * counts[own, None], np.zeros((means.shape[1], len(every_row)))
+            weighted = means * counts[own, None]
 
             def shifts(direction: Floats) -> Floats:
-                matrix[columns, every_row] = direction
+                matrix.put(free, direction)
                 return np.asarray(weighted @ matrix)
 
             def gradient(errors: Floats) -> Floats:
-                return np.asarray((means.T @ couple(errors))[columns, every_row])
+                return np.asarray((means.T @ couple(errors)).take(free), float)
 
             objective = Objective(
                 lambda direction: rows.multiply(system, direction) + gradient(shifts(direction)),
@@ -140,7 +143,9 @@ class ExactEstimator(Estimator):
         found, seen = super()._with_mllr(transforms, stats, folds, chosen), np.flatnonzero(stats.counts)
         shifts = found.adapted_means(self.mixtures)[seen] - self.mixtures.means[seen]
         errors = self._residuals(stats, transforms, seen) - 0.5 * stats.counts[seen, None] * shifts
-        gain = np.vdot(shifts, _couple(self._couplings, seen, errors)) / found.occupancies[0]
+        gain = (
+            np.vdot(shifts, _couple(self._couplings, seen, errors.astype(np.float32))) / found.occupancies[0]
+        )
         return replace(found, gain=found.gain + float(gain))
 
     def _residuals(self, stats: Statistics, transforms: Transforms, seen: Ints) -> Floats:
@@ -155,11 +160,8 @@ class ExactEstimator(Estimator):
 
     @cached_property
     def _couplings(self) -> Floats:
-        """(G + spare, D, D) float32. The spare ones let a kernel read a whole vector from the last row."""
-        inverses, dim = self.mixtures.covariances.inverses, self.mixtures.dim
-        couplings = np.zeros((len(inverses) + lanes.WIDTH, dim, dim), np.float32)
-        couplings[: len(inverses)] = inverses - self.mixtures.precisions[:, None] * np.eye(dim)
-        return couplings
+        diagonals = self.mixtures.precisions[:, None] * np.eye(self.mixtures.dim)
+        return _padded(self.mixtures.covariances.inverses - diagonals)
 
     @cached_property
     def _packed_couplings(self) -> Floats:
@@ -169,7 +171,7 @@ class ExactEstimator(Estimator):
     @cached_property
     def _coupled_means(self) -> Floats:
         means = self.mixtures.means
-        return np.einsum("gij,gj->gi", self._couplings[: len(means)], means)
+        return _couple(self._couplings, np.arange(len(means)), np.ascontiguousarray(means, np.float32))
 
 
 def _coupling_sums(stats: Statistics) -> tuple[Floats, Floats]:
@@ -178,21 +180,47 @@ def _coupling_sums(stats: Statistics) -> tuple[Floats, Floats]:
     return stats.coupling_targets, stats.coupling_grams
 
 
+def _padded(array: Floats) -> Floats:
+    """In float32, with spare rows so that a kernel can read a whole vector from anywhere in the last."""
+    padded = np.zeros((len(array) + lanes.WIDTH, *array.shape[1:]), np.float32)
+    padded[: len(array)] = array
+    return padded
+
+
+@kernel
+def _scatters(vectors: Floats, frames: Ints, weights: Floats, starts: Ints) -> Floats:
+    """(n, pairs) Σ γ vvᵀ of each Gaussian, whose entries in `frames` and `weights` begin at `starts` (n+1,).
+
+    `vectors` are padded. Here and in `_couple`, what a store spills past a row is overwritten by the next.
+    """
+    count, width = len(starts) - 1, vectors.shape[1]
+    pairs = width * (width + 1) // 2
+    scatters = np.empty((count + lanes.WIDTH, pairs), np.float32)
+    for n in range(count):
+        for a in range(width):
+            for first in range(0, a + 1, lanes.WIDTH):
+                total = lanes.fill(0.0)
+                for entry in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
+                    value = weights[entry] * vectors[np.uint64(frames[entry]), a]
+                    total = total + lanes.load(vectors, frames[entry] * width + first) * value
+                lanes.store(scatters, n * pairs + a * (a + 1) // 2 + first, total)
+    return scatters[:count]
+
+
 @kernel
 def _couple(couplings: Floats, gaussians: Ints, vectors: Floats) -> Floats:
-    """(n, D) each of `vectors` (n, D) times its Gaussian's symmetric matrix."""
+    """Each of `vectors` (n, D) times its Gaussian's symmetric matrix, in float32. `couplings` are padded."""
     count, dim = vectors.shape
-    products, single = np.empty((count, dim)), np.empty(dim, np.float32)
+    products = np.empty((count + lanes.WIDTH, dim), np.float32)
     for n in range(count):
-        for j in range(dim):
-            single[j] = vectors[n, j]
+        start, ahead = gaussians[n] * dim * dim, gaussians[min(n + 1, count - 1)] * dim * dim
         for first in range(0, dim, lanes.WIDTH):
-            total, start = lanes.fill(0.0), gaussians[n] * dim * dim + first
+            total = lanes.fill(0.0)
             for j in range(dim):
-                total = total + lanes.load(couplings, start + j * dim) * single[j]
-            for i in range(min(lanes.WIDTH, dim - first)):
-                products[n, first + i] = lanes.lane(total, i)
-    return products
+                lanes.prefetch(couplings, ahead + first * dim + j * lanes.WIDTH)
+                total = total + lanes.load(couplings, start + j * dim + first) * vectors[n, j]
+            lanes.store(products, n * dim + first, total)
+    return products[:count]
 
 
 @kernel
@@ -208,12 +236,11 @@ def _couple_rows(grams: Floats, transform: Floats) -> Floats:
                 row, from_left, from_right = gram[a * (a + 1) // 2 :], share * left[a], share * right[a]
                 left_sum, right_sum = row[a] * left[a], row[a] * right[a]
                 for b in range(a):
-                    left_sum += row[b] * left[b]
-                    right_sum += row[b] * right[b]
-                for b in range(a):
-                    to_left[b] += row[b] * from_right
-                for b in range(a):
-                    to_right[b] += row[b] * from_left
+                    entry = row[b]
+                    left_sum += entry * left[b]
+                    right_sum += entry * right[b]
+                    to_left[b] += entry * from_right
+                    to_right[b] += entry * from_left
                 to_left[a] += share * right_sum
                 to_right[a] += share * left_sum
     return product
