@@ -13,6 +13,7 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError, OptionError
 from online_mllr.features import Normaliser
 from online_mllr.formats.inputs import MAX_FEATURE
+from online_mllr.learning import learn
 from online_mllr.model import Model
 from online_mllr.profile import Profile
 from online_mllr.speaker import Speaker
@@ -64,7 +65,8 @@ class Adapter:
         Give either an `alignment`, one id for each frame, or `posteriors`: for each frame a list of
         (id, weight), or a matrix (T, P) over the pdfs. Posteriors keep their own weights, in silence too.
         """
-        ready = self.features(features)
+        frames = _checked_frames(features)
+        ready = self._normaliser.accept(frames, last=True)
         if alignment is not None and posteriors is None:
             given, length = _of_alignment(alignment)
         elif alignment is None and posteriors is not None:
@@ -76,8 +78,12 @@ class Adapter:
         pdfs = pdf_posteriors(speaker.model, given, length, len(ready), ids)
         if length:
             self._normaliser.remember()
-            speaker.add(ready, speaker.gaussian_posteriors(ready, pdfs), weigh_silence=posteriors is None)
-            speaker.estimate()
+            gaussians = speaker.gaussian_posteriors(ready, pdfs)
+            if posteriors is None:
+                learn(speaker, self._normaliser, frames, ready, gaussians)
+            else:
+                speaker.add(ready, gaussians, weigh_silence=False)
+                speaker.estimate()
 
     @property
     def model(self) -> AdaptedModel:
@@ -124,7 +130,7 @@ def pdf_posteriors(
 
 def _checked_frames(frames: ArrayLike) -> Floats:
     try:
-        array = np.asarray(frames, np.float32)
+        array = np.array(frames, np.float32)
     except (TypeError, ValueError):
         raise InputError(
             "The features are not a matrix of numbers. Give an array of frames by columns."

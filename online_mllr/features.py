@@ -64,6 +64,17 @@ class Normaliser:
             self._state.cmvn = stats if self._state.cmvn is None else self._state.cmvn + stats
             self._raw = []
 
+    @property
+    def unsettled(self) -> bool:
+        """Whether the utterance that just ended was normalised with nothing known of its speaker."""
+        return self.mode == "online" and bool(self._raw) and self._state.cmvn is None
+
+    def settled(self, frames: Floats) -> Floats:
+        """The features (T, D) of a whole earlier utterance, by the running statistics as they stand now."""
+        if self.mode != "online" or not is_raw(self._model, frames):
+            return self.accept(frames, last=True)
+        return self._model.audio_frontend().settled_features(frames, self._state.cmvn)
+
     def process(self, frames: Floats) -> Floats:
         """One whole utterance, which is remembered."""
         features = self.accept(frames, last=True)

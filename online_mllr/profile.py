@@ -55,4 +55,16 @@ def state_of(profile: Profile, model: Model | None = None) -> SpeakerState:
             f"{profile._name} belongs to another model than {model.directory} "
             f"(fingerprint {state.fingerprint[:16]}, not {model.fingerprint}). Use its model, or start a new profile."
         )
+    if model is not None and not _fits(state, model):
+        raise InputError(
+            f"{profile._name} holds speech that does not fit this model's front end. Start a new profile."
+        )
     return state
+
+
+def _fits(state: SpeakerState, model: Model) -> bool:
+    raw_dim = model.frontend.raw_dim if model.frontend else model.dim
+    return (state.cmvn is None or state.cmvn.shape[1] == raw_dim + 1) and all(
+        frames.shape[1] in (raw_dim, model.dim) and (pdfs.ids < model.acoustic.mixtures.num_pdfs).all()
+        for frames, pdfs in state.opening
+    )

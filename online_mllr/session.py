@@ -1,6 +1,6 @@
 """The one streaming path: a speaker's frames go in, words come out, and the model moves toward the speaker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import OptionError
 from online_mllr.features import Normaliser
+from online_mllr.learning import learn
 from online_mllr.results import Result, result_of
 from online_mllr.search.trended import WordDecoder
 from online_mllr.search.viterbi import BestPath, Decoder
@@ -19,6 +20,7 @@ from online_mllr.speaker import Speaker
 class Decoded:
     """An utterance with its words, and all that is needed to learn from it or to decode it again."""
 
+    frames: Floats  # (T, width) as they came, raw or ready
     features: Floats  # (T, D) before any transform
     result: Result
     gaussians: Posteriors | None  # None if there is nothing to learn from it
@@ -39,45 +41,54 @@ class Session:
             if model.is_trended
             else Decoder(model.network, speaker.options.search)
         )
-        self._features: list[Floats] = []
+        self._chunks: list[tuple[Floats, Floats]] = []  # frames as they came, and the features made
 
     @property
     def partial(self) -> str:
-        words = self._decoder.best_path(final=False).words.tolist() if self._features else []
+        words = self._decoder.best_path(final=False).words.tolist() if self._chunks else []
         return " ".join(self.speaker.model.words[word] for word in words)
 
     def accept(self, frames: Floats, last: bool = False) -> None:
         """Search a chunk of raw or ready frames (T, width)."""
         features = self.normaliser.accept(frames, last)
-        if not self._features:
+        if not self._chunks:
             self._decoder.reset()
-        self._features.append(features)
+        self._chunks.append((frames, features))
         self._search(self.speaker.adapted, features)
 
     def end(self, frames: Floats, start: float = 0.0) -> Decoded:
         """End the utterance with its last chunk, which may be all of it. It began `start` seconds into the stream."""
         self.accept(frames, last=True)
-        features, self._features = np.concatenate(self._features), []
-        decoded = self._conclude(self.speaker.adapted, features, start)
+        (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
+        speaker, unsettled = self.speaker, self.normaliser.unsettled
+        decoded = self._conclude(speaker.adapted, frames, features, start)
         if len(decoded.result.words):
             self.normaliser.remember()
-        if decoded.gaussians is not None and self.speaker.options.mode.adapt == "incremental":
-            self.speaker.add(features, decoded.gaussians)
-            self.speaker.estimate()
+        if speaker.options.mode.adapt == "incremental":
+            if unsettled and decoded.gaussians is not None:  # the first utterance is worth a second look
+                decoded = self.decode_again(speaker.adapted, self.settle(decoded))
+            if decoded.gaussians is not None:
+                learn(speaker, self.normaliser, frames, decoded.features, decoded.gaussians)
         return decoded
+
+    def settle(self, earlier: Decoded) -> Decoded:
+        """With its features normalised by all that has been heard since."""
+        if self.normaliser.mode != "online" or self.speaker.state.cmvn is None:
+            return earlier
+        return replace(earlier, features=self.normaliser.settled(earlier.frames))
 
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._decoder.reset()
         self._search(model, earlier.features)
-        return self._conclude(model, earlier.features, earlier.result.start)
+        return self._conclude(model, earlier.frames, earlier.features, earlier.result.start)
 
     def _search(self, model: AdaptedModel, features: Floats) -> None:
         self._decoder.advance(model.mixtures.scorer, model.transform(features))
 
-    def _conclude(self, model: AdaptedModel, features: Floats, start: float) -> Decoded:
+    def _conclude(self, model: AdaptedModel, frames: Floats, features: Floats, start: float) -> Decoded:
         path = self._decoder.best_path()
         result = result_of(self.speaker.model, path, start, len(features))
-        return Decoded(features, result, self._evidence(model, features, path))
+        return Decoded(frames, features, result, self._evidence(model, features, path))
 
     def _evidence(self, model: AdaptedModel, features: Floats, path: BestPath) -> Posteriors | None:
         if self.speaker.options.mode.adapt == "none" or not len(path.words):

@@ -27,6 +27,8 @@ from online_mllr.tree_files import check_tree
 from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import RegressionTree
 
+_FLATTENING = 0.5
+
 
 class Speaker:
     """Options come from the model, then from `profile`, then from `keywords`. `profile` itself is not changed."""
@@ -64,9 +66,12 @@ class Speaker:
     def gaussian_posteriors(
         self, features: Floats, pdfs: Posteriors, model: AdaptedModel | None = None
     ) -> Posteriors:
-        """Share the pdfs' weights among their Gaussians, as `model` or else the adapted model sees them."""
-        model = model or self.adapted
-        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs)[0]
+        """Share the pdfs' weights among their Gaussians, as `model` or else the adapted model sees them.
+
+        The nearest Gaussian hides much of a speaker's difference from the rest, so the shares are flattened.
+        """
+        model, power = model or self.adapted, _FLATTENING if self.options.adaptation.tempered else 1.0
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, power)[0]
 
     def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
         """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""

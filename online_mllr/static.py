@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.session import Decoded, Session
-from online_mllr.speaker import estimator_for
+from online_mllr.speaker import Speaker, estimator_for
 
 
 def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
@@ -15,24 +14,23 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     A rich transform learns the errors of the words that it was estimated from, and then repeats them. So the
     utterances are dealt into folds, and each fold is decoded with transforms from the others.
     """
-    speaker, decoded = session.speaker, list(first_pass)
+    speaker, decoded = session.speaker, [session.settle(each) for each in first_pass]
     options, estimator = speaker.options.adaptation, speaker.estimator
+    # Utterances with nothing to teach are dealt last, so that they leave no fold empty.
+    order = sorted(range(len(decoded)), key=lambda index: decoded[index].gaussians is None)
+    count = max(1, min(options.num_folds, sum(each.gaussians is not None for each in decoded)))
+    folds = [order[number::count] for number in range(count)]
+    stats = [_gather(speaker, [decoded[index] for index in fold]) for fold in folds]
     for level in range(speaker.options.mode.max_passes - 1):
         if options.classes == "iterative":
             estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))
-        # Utterances with nothing to teach are dealt last, so that they leave no fold empty.
-        order = sorted(range(len(decoded)), key=lambda index: decoded[index].gaussians is None)
-        count = max(1, min(options.num_folds, sum(each.gaussians is not None for each in decoded)))
-        folds = [order[number::count] for number in range(count)]
-        stats = [
-            _gather(estimator, speaker.state.folds[0], [decoded[index] for index in fold]) for fold in folds
-        ]
         before = [each.result.text for each in decoded]
         for number, fold in enumerate(folds):
             others = [*(stats[:number] + stats[number + 1 :] or stats), *speaker.state.folds]
             model = speaker.adapt(estimator.estimate(others), others)
             for index in fold:
                 decoded[index] = session.decode_again(model, decoded[index])
+            stats[number] = _gather(speaker, [decoded[index] for index in fold])  # for the next fold's sake
         if before == [each.result.text for each in decoded]:
             break
     for each in decoded:
@@ -42,9 +40,9 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     return decoded
 
 
-def _gather(estimator: Estimator, like: Statistics, utterances: Sequence[Decoded]) -> Statistics:
-    stats = like * 0.0
+def _gather(speaker: Speaker, utterances: Sequence[Decoded]) -> Statistics:
+    stats = speaker.state.folds[0] * 0.0
     for each in utterances:
         if each.gaussians is not None:
-            estimator.accumulate(stats, each.features, each.gaussians)
+            speaker.estimator.accumulate(stats, each.features, each.gaussians)
     return stats

@@ -62,15 +62,20 @@ class Scorer:
             score_pdfs(self.coefficients, self.starts, columns, table, pdfs, frame)
         return table
 
-    def gaussian_posteriors(self, features: Floats, pdfs: Posteriors) -> tuple[Posteriors, float]:
-        """Share each pdf's weight among its Gaussians. Also returns the weighted log likelihood."""
+    def gaussian_posteriors(
+        self, features: Floats, pdfs: Posteriors, power: float = 1.0
+    ) -> tuple[Posteriors, float]:
+        """Share each pdf's weight among its Gaussians, by their densities raised to `power`.
+
+        Also returns the weighted log of the sum of those, which with a power of 1 is the log likelihood.
+        """
         room = int((self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]).sum())
         frames, gaussians, weights = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
         count, log_likelihood = _share(
             self.coefficients,
             self.starts,
             self.offsets,
-            np.ascontiguousarray(self.terms(features), np.float32),
+            np.ascontiguousarray(self.terms(features), np.float32) * np.float32(power),
             (pdfs.frames.astype(np.int64), pdfs.ids.astype(np.int64), pdfs.weights.astype(np.float64)),
             (frames, gaussians, weights),
         )

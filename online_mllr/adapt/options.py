@@ -53,6 +53,11 @@ class AdaptOptions:
         return self.prior_frames if self.classes == "prior" else 0
 
     @property
+    def tempered(self) -> bool:
+        """Whether statistics may depart from plain maximum likelihood, which the papers' methods keep to."""
+        return self.node_prior > 0 and self.methods <= {"fmllr", "mllr"}
+
+    @property
     def validation_folds(self) -> int:
         """How many parts a speaker's statistics are kept in."""
         return (self.folds or 5) if self.classes == "cross-validation" else 1

@@ -1,10 +1,11 @@
 """A speaker's state as a file. docs/formats.md lists the arrays."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from online_mllr._arrays import Floats
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.rows import free_columns
 from online_mllr.adapt.statistics import Statistics
@@ -12,6 +13,7 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.formats.container import Container, read_container, write_container
 from online_mllr.formats.files import PathLike
+from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
 
 VERSION = 1
@@ -26,6 +28,7 @@ class SpeakerState:
     transforms: Transforms
     cmvn: Floats | None = None  # (2, raw width + 1)
     utterances: int = 0
+    opening: list[tuple[Floats, Posteriors]] = field(default_factory=list)  # the first frames, and their pdfs
 
 
 def write_profile(path: PathLike, state: SpeakerState) -> None:
@@ -35,6 +38,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         "options": asdict(state.options),
         "folds": len(state.folds),
         "utterances": state.utterances,
+        "opening": len(state.opening),
         "gain": float(transforms.gain),
         **tree_header(transforms.tree),
     }
@@ -47,6 +51,10 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         seen = np.flatnonzero((stats.counts != 0) | stats.sums.any(axis=1))
         sparse = stats.arrays() | {"seen": seen, "counts": stats.counts[seen], "sums": stats.sums[seen]}
         arrays |= {f"{number}/{name}": array for name, array in sparse.items()}
+    for number, (frames, pdfs) in enumerate(state.opening):
+        arrays |= {
+            f"opening/{number}/{name}": array for name, array in (vars(pdfs) | {"input": frames}).items()
+        }
     write_container(path, "profile", VERSION, header, arrays)
 
 
@@ -81,8 +89,30 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.fail("its folds differ in size")
     cmvn = file.optional("cmvn", float, 2, None)
     return SpeakerState(
-        file.value("fingerprint", str), options, folds, transforms, cmvn, file.value("utterances", int)
+        file.value("fingerprint", str),
+        options,
+        folds,
+        transforms,
+        cmvn,
+        file.value("utterances", int),
+        [_read_opening(file, f"opening/{number}/") for number in range(file.value("opening", int))],
     )
+
+
+def _read_opening(file: Container, prefix: str) -> tuple[Floats, Posteriors]:
+    """Only the model knows how wide the frames and how large the pdfs may be."""
+    given, frames = file.array(prefix + "input", float, None, None), file.array(prefix + "frames", int, None)
+    pdfs = Posteriors(
+        frames,
+        file.array(prefix + "ids", int, len(frames)),
+        file.array(prefix + "weights", float, len(frames)),
+    )
+    if (
+        not ((frames >= 0) & (frames < len(given)) & (pdfs.ids >= 0)).all()
+        or (np.abs(given) > MAX_FEATURE).any()
+    ):
+        file.fail("one of its first utterances is impossible")
+    return given.astype(np.float32), pdfs
 
 
 def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int) -> Statistics:

@@ -81,6 +81,13 @@ class FrontEnd:
             stages.append(Projection(self.lda, self._context_dim))
         return _Chain(self.raw_dim, stages)
 
+    def settled_features(self, raw: Floats, speaker_stats: Floats | None) -> Floats:
+        """(T, dim) a whole utterance, normalised as "online" would the speaker's next frame."""
+        stats = checked_stats(speaker_stats, self.raw_dim, "speaker's")
+        if self.global_stats is not None and self.global_stats[0, -1]:
+            stats += self.global_stats * (self.cmvn.global_frames / self.global_stats[0, -1])
+        return self.feature_stream("speaker", stats).accept(raw, last=True)
+
     def _normaliser(self, mode: str, stats: Floats | None) -> list[Stream]:
         if mode not in CMVN_MODES:
             raise OptionError(f"--cmvn={mode} must be one of {', '.join(CMVN_MODES)}")
