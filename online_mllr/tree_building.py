@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from os import PathLike as AnyPath
 from os import fspath
 from pathlib import Path
@@ -112,7 +112,8 @@ class TreeBuilder:
         self.model, self.options = model, TreeOptions(**own)
         self.settings: Options = settings_for(model, given)
         # The training speakers have no fMLLR here, and a speaker-adaptive model's twin expects none.
-        self._mixtures: Mixtures = model.acoustic.speaker_independent or model.acoustic.mixtures
+        mixtures = model.acoustic.speaker_independent or model.acoustic.mixtures
+        self._mixtures: Mixtures = replace(mixtures, extension=None)  # trees are built for ordinary MLLR
 
     def observe(
         self,

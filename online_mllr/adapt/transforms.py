@@ -7,7 +7,6 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
 from online_mllr.acoustic.mixtures import Mixtures
-from online_mllr.adapt.rows import identity
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 
@@ -33,7 +32,7 @@ class Transforms:
             return self
         leaves, classes = self.tree.leaves, self.classes.copy()
         differ = (self.means[leaves] != self.means[classes[leaves].clip(0)]).any(axis=(1, 2))
-        differ |= (classes[leaves] == NO_NODE) & (self.means[leaves] != identity(self.means.shape[1])).any(
+        differ |= (classes[leaves] == NO_NODE) & (self.means[leaves] != np.eye(*self.means.shape[1:])).any(
             (1, 2)
         )
         classes[leaves[differ]] = leaves[differ]
