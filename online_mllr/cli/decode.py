@@ -31,6 +31,18 @@ from online_mllr.errors import OptionError
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )
 @click.option(
+    "--report",
+    type=options.PATH,
+    metavar="FILE.html",
+    help="Also write a page that shows what adaptation did.",
+)
+@click.option(
+    "--text",
+    type=options.PATH,
+    metavar="FILE",
+    help="What was said, for the errors in --report: Kaldi's text or an MLF.  [default: the directory's]",
+)
+@click.option(
     "--transforms",
     multiple=True,
     metavar="PATH",
@@ -52,6 +64,8 @@ def command(
     utt2spk: str | None,
     form: str,
     profiles: Path | None,
+    report: Path | None,
+    text: Path | None,
     transforms: tuple[str, ...],
     write_alignments: str | None,
     jobs: int,
@@ -67,10 +81,11 @@ def command(
     \b
     Examples:
       online-mllr decode speech.wav
-      online-mllr decode data/test --model exp/tri1 --jobs 2 > hyp.txt
+      online-mllr decode data/test --model exp/tri1 --jobs 2 --report report.html > hyp.txt
       online-mllr decode scp:feats.scp --utt2spk utt2spk --model exp/tri3 --adapt static
     """
     from online_mllr.batch import Batch, Outcome
+    from online_mllr.cli.report.reporter import Reporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
     from online_mllr.imported import read_imported
@@ -79,6 +94,11 @@ def command(
     from online_mllr.tree_files import load_tree
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
+    if text and not report:
+        raise OptionError(
+            "--text is the reference for --report. Add --report FILE.html, or use `online-mllr score`."
+        )
+    reporter = Reporter(report, inputs, text or utterances.text) if report else None
     loaded = load_model(model, graph)
     classes = load_tree(tree, loaded) if tree else None
     given = read_imported(transforms, loaded, classes) if transforms else None
@@ -99,6 +119,8 @@ def command(
         progress("Decoding", utterances.total if part.parts == 1 else None) as step,
     ):
         for event in batch.run(utterances, executor, part):
+            if reporter:
+                reporter.findings.note(event)
             if not isinstance(event, Outcome):
                 continue
             if event.results or not event.error:
@@ -109,4 +131,7 @@ def command(
             if event.error:
                 tally.fail(event.error)
             step()
+    if reporter and tally.done:
+        with tally.stopping():
+            reporter.write(batch, utterances, executor, part)
     return tally.close("Decoded", f", {seconds:.1f} s of speech,")

@@ -51,10 +51,8 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
             )
         if mode == "present":
             reference = {key: value for key, value in reference.items() if key in words}
-    if _differs_only_in_case(reference, [words for _, words in systems]):
-        say("warning: the files spell words in different letter cases, so case is ignored.")
-        reference, systems = _folded(reference), [(name, _folded(words)) for name, words in systems]
-    for _, words in systems:
+    reference, *hypotheses = in_one_case(reference, *(words for _, words in systems))
+    for words in hypotheses:
         errors = count_errors(reference, words)
         wrong, sentences = errors.wrong_sentences, errors.sentences
         print(errors)
@@ -68,14 +66,24 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
         raise InputError(f"{beside} does not exist. Name the speakers with --utt2spk.")
     if hyp2:
         several = len({speakers.get(key) for key in reference}) > 1
-        difference = paired_difference(reference, systems[0][1], systems[1][1], speakers if several else None)
+        difference = paired_difference(reference, hypotheses[0], hypotheses[1], speakers if several else None)
         print(
             f"%WER of the second less the first: {difference} (95%, over {'speakers' if several else 'utterances'})"
         )
     if per_speaker:
-        tables = [errors_by_speaker(reference, words, speakers) for _, words in systems]
+        tables = [errors_by_speaker(reference, words, speakers) for words in hypotheses]
         for speaker in tables[0]:
             print(speaker, *(table[speaker] for table in tables))
+
+
+def in_one_case(
+    reference: dict[str, list[str]], *systems: dict[str, list[str]]
+) -> list[dict[str, list[str]]]:
+    """All of them: as they are, or with letter case folded if only that tells their words apart."""
+    if not _differs_only_in_case(reference, list(systems)):
+        return [reference, *systems]
+    say("warning: the files spell words in different letter cases, so case is ignored.")
+    return [_folded(words) for words in (reference, *systems)]
 
 
 def _read(name: str) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """A regression tree as a picture."""
 
+from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,17 +14,19 @@ if TYPE_CHECKING:
 
 _INCHES_A_LEAF = 0.24
 _MOST_LEAVES = 1000
-_IN_USE, _IDLE, _BRANCH = "#c2410c", "#475569", "#94a3b8"
+IN_USE, IDLE, BRANCH = "#c2410c", "#475569", "#94a3b8"
 
 
 def check_picture(path: Path) -> None:
     """Raises now what would stop `save_picture` later."""
-    from importlib.util import find_spec
-
     if path.suffix.lower() not in (".png", ".svg"):
         raise OptionError(f"--picture={path}: give a name that ends in .png or .svg.")
+    check_matplotlib("--picture")
+
+
+def check_matplotlib(option: str) -> None:
     if find_spec("matplotlib") is None:
-        raise OptionError("--picture needs matplotlib: pip install 'online-mllr[report]'.")
+        raise OptionError(f"{option} needs matplotlib. Install it with: pip install 'online-mllr[report]'")
 
 
 def save_picture(path: Path, rows: list[Row]) -> None:
@@ -51,11 +54,13 @@ def draw_tree(rows: list[Row]) -> "Figure":
     for row in rows:
         here = x[row.node], y[row.node]
         for child in row.children:
-            axes.plot([here[0], here[0], x[child]], [here[1], y[child], y[child]], color=_BRANCH, linewidth=1)
-        colour = _IN_USE if row.in_use else _IDLE
+            axes.plot([here[0], here[0], x[child]], [here[1], y[child], y[child]], color=BRANCH, linewidth=1)
+        colour = IN_USE if row.in_use else IDLE
         area = 14 + 160 * (row.frames or 0) / max(rows[0].frames or 0, 1)
         axes.scatter(*here, s=area, color=colour, zorder=3)
-        text, offset = (_node_note(row), (-4, 2)) if row.children else (_leaf_note(row), (9, 0))
+        text, offset = (
+            (_node_note(row), (-2 - area**0.5 / 2, 2)) if row.children else (_leaf_note(row), (9, 0))
+        )
         style: dict[str, Any] = {
             "ha": "right" if row.children else "left",
             "va": "bottom" if row.children else "center",
