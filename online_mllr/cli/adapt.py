@@ -8,6 +8,7 @@ import click
 from online_mllr.cli import options
 from online_mllr.cli.export import htk_options
 from online_mllr.cli.graph import lexicon_option
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally, progress, say
 from online_mllr.errors import OptionError, OutputError
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from online_mllr.model import Model
 
 
-@click.command("adapt")
+@click.command("adapt", cls=Command)
 @options.inputs
 @click.option(
     "--output", "-o", type=options.PATH, metavar="DIR", required=True, help="The folder for the results."
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
     "--graph", type=options.PATH, help="A graph folder, for its lexicon, its silence phones and mce's rivals."
 )
 @lexicon_option
-@options.tree
 @options.utt2spk
 @click.option(
     "--adapt",
@@ -61,14 +61,17 @@ if TYPE_CHECKING:
 )
 @click.option("--viterbi", is_flag=True, help="Take the best path, not forward-backward's posteriors.")
 @click.option(
-    "--align-beam", type=float, help="In log likelihood; a second try is four times as wide.  [default: 400]"
+    "--align-beam",
+    type=float,
+    help="Beam of the alignment, in log likelihood; a retry has four times this.  [default: 400]",
 )
 @click.option(
     "--cmvn",
     type=click.Choice(("online", "speaker", "utterance", "none")),
-    help="Whose mean normalises raw cepstra.  [default: speaker; online with --adapt=incremental]",
+    help="Which mean to subtract from raw cepstra.  [default: speaker; online with --adapt=incremental]",
 )
 @options.settings(*(name for name in options.ESTIMATION if name != "cmvn"))
+@options.tree
 @htk_options
 @options.jobs
 @options.shard

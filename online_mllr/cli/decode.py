@@ -6,23 +6,23 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.printing import FORMATS, alignment_writer, lines
 from online_mllr.cli.terminal import Tally, progress
 from online_mllr.errors import OptionError
 
 
-@click.command("decode")
+@click.command("decode", cls=Command)
 @options.inputs
 @options.model
 @options.graph
-@options.tree
 @options.utt2spk
 @click.option(
     "--format",
     "form",
     type=click.Choice(FORMATS),
     default="text",
-    help="Kaldi text lines, JSON lines, or CTM with word times.",
+    help="Kaldi text lines, JSON lines, or CTM with word times.  [default: text]",
 )
 @click.option(
     "--profiles",
@@ -51,8 +51,9 @@ from online_mllr.errors import OptionError
 @click.option(
     "--write-alignments", metavar="WSPEC", help="Also write each utterance's transition ids, for Kaldi."
 )
-@options.jobs
 @options.settings()
+@options.tree
+@options.jobs
 @options.shard
 @options.raw_rate
 @options.common

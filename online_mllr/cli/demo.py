@@ -2,8 +2,10 @@
 
 import click
 
+from online_mllr.cli.help import Command
 
-@click.command("demo")
+
+@click.command("demo", cls=Command)
 def command() -> None:
     """Watch adaptation work on a bundled recording.
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import NOTHING_STARTED, SOME_FAILED, say, say_error
 from online_mllr.errors import InputError, OptionError, OutputError
 
@@ -31,7 +32,7 @@ htk_options = options.combine(
 )
 
 
-@click.command("export")
+@click.command("export", cls=Command)
 @click.argument("profiles", metavar="PROFILE...", type=options.PATH, nargs=-1, required=True)
 @options.model
 @click.option(

@@ -6,11 +6,12 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally, progress
 from online_mllr.errors import InputError, OptionError
 
 
-@click.command("features")
+@click.command("features", cls=Command)
 @options.inputs
 @click.option(
     "--output",
@@ -39,6 +40,8 @@ def command(
     **settings: Any,
 ) -> int:
     """Compute features, as Kaldi ark/scp.
+
+    INPUT is a Kaldi data directory, audio files, or - for audio on stdin.
 
     \b
     Examples:

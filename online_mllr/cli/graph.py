@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import say
 
 lexicon_option = click.option(
@@ -33,12 +34,17 @@ def read_vocabulary(words: str | None, phrases: Path | None) -> list[str]:
     return listed + (read_words(words) if is_file else words.replace(",", " ").split())
 
 
-@click.command("graph")
+@click.command("graph", cls=Command)
 @options.model
 @click.option("--lm", type=options.PATH, metavar="FILE", help="An ARPA language model, plain or gzipped.")
 @vocabulary_options
 @click.option(
-    "--output", type=options.PATH, metavar="DIR", required=True, help="The folder for HCLG.fst and words.txt."
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="DIR",
+    required=True,
+    help="The folder for HCLG.fst and words.txt.",
 )
 @options.common
 def command(

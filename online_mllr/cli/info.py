@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import printable
 from online_mllr.cli.tree import picture_option, show
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 _Described = tuple[dict[str, object], list["Row"]]
 
 
-@click.command("info")
+@click.command("info", cls=Command)
 @click.argument("path", type=options.PATH, required=False)
 @options.model
 @options.graph

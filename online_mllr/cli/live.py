@@ -11,11 +11,12 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.graph import read_vocabulary, vocabulary_options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import SOME_FAILED, printable, say, say_error
 from online_mllr.errors import DeviceError
 
 
-@click.command("live")
+@click.command("live", cls=Command)
 @click.option("--device", help="An input's number, or part of its name.  [default: the system's]")
 @click.option("--list-devices", is_flag=True, help="List the inputs, and do nothing else.")
 @click.option(
@@ -33,8 +34,8 @@ from online_mllr.errors import DeviceError
 @vocabulary_options
 @options.model
 @options.graph
-@options.tree
 @options.settings("adapt", "pause", *options.SEARCH, *options.ESTIMATION)
+@options.tree
 @options.common
 def command(
     device: str | None,

@@ -19,11 +19,11 @@ Decorator = Callable[[_Command], _Command]
 
 PATH = click.Path(path_type=Path, readable=False)
 _HELP = {
-    "adapt": "Adapt after each utterance, on the whole recording and then decode again, or not at all.",
+    "adapt": "incremental learns after each utterance; static learns from all, then decodes again.",
     "method": "Any of fmllr, mllr, variance, map and (in enrolment) mce, joined by +.  "
     "[default: fmllr+mllr; mllr with other --classes]",
     "classes": "Which nodes of the regression tree get a transform.",
-    "cmvn": "Whose mean normalises raw cepstra; online is the speaker's so far.",
+    "cmvn": "Which mean to subtract from raw cepstra; online is the speaker's so far.",
     "beam": "Pruning beam, as in Kaldi.",
     "max_active": "Most states kept at a frame.",
     "acoustic_scale": "Weight of the acoustic scores against the graph's.",
@@ -167,12 +167,12 @@ jobs = combine(
         type=click.IntRange(1, 1024),
         default=1,
         metavar="N",
-        help="Speakers at a time.  [default: 1]",
+        help="Speakers to work on at once.  [default: 1]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Do the work on a Dask cluster, in place of --jobs."),
 )
 shard = click.option(
-    "--shard", default="1/1", metavar="K/N", help="Do only the Kth of N parts of the speakers."
+    "--shard", default="1/1", metavar="K/N", help="Split the speakers into N parts, and do only part K."
 )
 common = combine(
     click.option(
@@ -181,7 +181,7 @@ common = combine(
         is_eager=True,
         expose_value=False,
         callback=_read_config,
-        help="Any options, as --name=value lines in a file; or the name of a preset.",
+        help="A file of --name=value lines, or a preset such as kaldi-fmllr.",
     ),
     click.option(
         "--encoding",

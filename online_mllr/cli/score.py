@@ -3,11 +3,12 @@
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import say
 from online_mllr.errors import InputError
 
 
-@click.command("score")
+@click.command("score", cls=Command)
 @click.argument("ref")
 @click.argument("hyp")
 @click.argument("hyp2", required=False)

@@ -9,6 +9,7 @@ from click.core import ParameterSource
 
 from online_mllr._options import flag, option_types
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally, progress, say
 from online_mllr.errors import InputError
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _COUNT = click.IntRange(1, 1_000_000)
 
 
-@click.command("train")
+@click.command("train", cls=Command)
 @click.argument("data", metavar="DATA...", nargs=-1, required=True, type=options.PATH)
 @click.option("--lexicon", type=options.PATH, help="Lines of WORD PHONE...  [required without --trend-order]")
 @click.option("--output", "-o", required=True, type=options.PATH, metavar="DIR", help="The model directory.")
@@ -29,7 +30,9 @@ _COUNT = click.IntRange(1, 1_000_000)
     type=click.Choice(["mono", "tri", "lda", "sat"]),
     help="Stop at monophones, tied triphones, LDA+MLLT or speaker-adaptive training.  [default: tri]",
 )
-@click.option("--gaussians", type=_COUNT, metavar="N", help="In all.  [default: one for a second of speech]")
+@click.option(
+    "--gaussians", type=_COUNT, metavar="N", help="Gaussians in all.  [default: one for a second of speech]"
+)
 @click.option("--pdfs", type=_COUNT, metavar="N", help="Tied states.  [default: one for ten Gaussians]")
 @click.option("--full-covariance", is_flag=True, help="Then give the Gaussians full covariances.")
 @click.option(
@@ -40,7 +43,11 @@ _COUNT = click.IntRange(1, 1_000_000)
 )
 @click.option("--xmllr", type=_COUNT, metavar="N", help="Then lengthen the means to N entries, for XMLLR.")
 @click.option(
-    "--from", "source", type=options.PATH, metavar="DIR", help="Add those to this model, not to a new one."
+    "--from",
+    "source",
+    type=options.PATH,
+    metavar="DIR",
+    help="Add --full-covariance or --xmllr to this model, not to a new one.",
 )
 @click.option("--questions", type=options.PATH, help="Further sets of phones for the tree, one on each line.")
 @click.option(
@@ -53,10 +60,11 @@ _COUNT = click.IntRange(1, 1_000_000)
 @click.option(
     "--trend-order",
     type=click.IntRange(0, 2),
+    metavar="0|1|2",
     help="Train trended HMMs of isolated words, whose means are polynomials of this order in time.",
 )
 @click.option(
-    "--states", type=click.IntRange(1, 100), metavar="N", help="Of each trended word.  [default: 3]"
+    "--states", type=click.IntRange(1, 100), metavar="N", help="States of each trended word.  [default: 3]"
 )
 @options.settings("cmvn")
 @options.jobs

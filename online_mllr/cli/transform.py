@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally
 from online_mllr.errors import InputError, OptionError
 
@@ -19,7 +20,7 @@ def _check_method(context: click.Context, _: click.Parameter, method: str) -> No
         )
 
 
-@click.command("transform")
+@click.command("transform", cls=Command)
 @click.argument("rspec")
 @click.argument("wspec")
 @options.model

@@ -7,6 +7,7 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.graph import lexicon_option
+from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally, printable, progress, say
 
 if TYPE_CHECKING:
@@ -22,22 +23,24 @@ picture_option = click.option(
 _COUNT = click.IntRange(min=1)
 
 
-@click.command("tree")
+@click.command("tree", cls=Command)
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
 @options.model
 @click.option(
     "--method",
     type=click.Choice(["acoustic", "phonetic", "euclidean", "correlation", "hard", "fuzzy"]),
-    help="The last three learn from the training speakers in INPUT.  [default: acoustic]",
+    help="How to group the Gaussians; the last three learn from INPUT.  [default: acoustic]",
 )
 @click.option("--tree", type=options.PATH, metavar="FILE", help="Print or convert this tree, and build none.")
-@click.option("--output", type=options.PATH, metavar="FILE", help="Where to write it, for --tree elsewhere.")
+@click.option(
+    "-o", "--output", type=options.PATH, metavar="FILE", help="Where to write it, for --tree elsewhere."
+)
 @click.option(
     "--format",
     "form",
     type=click.Choice(["own", "kaldi", "kaldi-text"]),
     default="own",
-    help="Of the output. Kaldi's holds no fuzzy weights or predictors.  [default: own]",
+    help="The output's format; Kaldi's holds no fuzzy weights or predictors.  [default: own]",
 )
 @picture_option
 @click.option(
@@ -92,6 +95,8 @@ def command(
     **settings: Any,
 ) -> int:
     """Build, print or convert a regression tree.
+
+    INPUT is transcribed speech of many speakers, which only the trees that learn from data need.
 
     \b
     Examples:

@@ -44,7 +44,8 @@ def heat_maps(transforms: Transforms, mixtures: Mixtures, labels: Mapping[int, s
 
 def difference(matrix: Floats, spreads: Floats) -> Floats:
     """[A − I, b] (D, E+1) for features in units of their `spreads` (E,), or else the widest would drown the rest."""
-    return (matrix - np.eye(*matrix.shape)) * np.append(spreads, 1) / spreads[: len(matrix), None]
+    scales: Floats = np.append(spreads, 1) / spreads[: len(matrix), None]
+    return (matrix - np.eye(len(matrix), len(spreads) + 1)) * scales
 
 
 def colour_limit(maps: Iterable[HeatMap]) -> float:
