@@ -105,7 +105,7 @@ class ExactEstimator(Estimator):
             return found
         (targets, couplings), identity = _coupling_sums(stats), rows.identity(self.mixtures.dim)
         slope = targets.T - _couple_rows(couplings, (found.feature + identity) / 2)
-        gain = np.vdot(found.feature - identity, slope) / stats.feature_count
+        gain = np.vdot(found.feature - identity, slope) / np.asarray(stats.feature_count)
         return replace(found, gain=found.gain + float(gain))
 
     def _mean_correction(self, stats: Statistics, transforms: Transforms) -> Correction:
