@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Bools, Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.profiles import SpeakerState
 from online_mllr.frontend.cmvn import cmvn_stats
@@ -38,7 +38,7 @@ class Normaliser:
 
     def measure(self, utterances: Iterable[Floats]) -> None:
         """For --cmvn=speaker, see all the speaker's frames first."""
-        stats = [cmvn_stats(frames) for frames in utterances if is_raw(self._model, frames)]
+        stats = [self._stats(frames) for frames in utterances if is_raw(self._model, frames)]
         self._fixed = np.sum(stats, axis=0) if stats else None
 
     def accept(self, frames: Floats, last: bool) -> Floats:
@@ -49,7 +49,7 @@ class Normaliser:
         if self._stream is None:
             stats = {"online": self._state.cmvn, "speaker": self._fixed}.get(self.mode)
             if self.mode == "utterance":
-                stats = cmvn_stats(frames)
+                stats = self._stats(frames)
             self._stream, self._raw = self._model.audio_frontend().feature_stream(self.mode, stats), []
         self._raw.append(frames)
         features = self._stream.accept(frames, last)
@@ -57,10 +57,10 @@ class Normaliser:
             self._stream = None
         return features
 
-    def remember(self) -> None:
-        """Count the utterance that just ended into the speaker's running statistics."""
+    def remember(self, chosen: Bools | slice = slice(None)) -> None:
+        """Count the utterance that just ended, or its `chosen` frames, into the speaker's running statistics."""
         if self._raw:
-            stats = cmvn_stats(np.concatenate(self._raw))
+            stats = self._stats(np.concatenate(self._raw)[chosen])
             self._state.cmvn = stats if self._state.cmvn is None else self._state.cmvn + stats
             self._raw = []
 
@@ -80,3 +80,6 @@ class Normaliser:
         features = self.accept(frames, last=True)
         self.remember()
         return features
+
+    def _stats(self, raw: Floats) -> Floats:
+        return cmvn_stats(raw[self._model.audio_frontend().dropouts.countable(raw)])

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import OptionError
 from online_mllr.features import Normaliser
+from online_mllr.guard import Guard
 from online_mllr.learning import learn
 from online_mllr.results import Result, result_of
 from online_mllr.search.trended import WordDecoder
@@ -24,6 +25,12 @@ class Decoded:
     features: Floats  # (T, D) before any transform
     result: Result
     gaussians: Posteriors | None  # None if there is nothing to learn from it
+    trusted: Bools | None = None  # (T,) the frames that the guard admitted, if the first pass found words
+
+    def trusting(self, trusted: Bools | None) -> "Decoded":
+        if trusted is None or self.gaussians is None:
+            return replace(self, trusted=trusted)
+        return replace(self, gaussians=self.gaussians.at(trusted) if trusted.any() else None, trusted=trusted)
 
 
 class Session:
@@ -41,6 +48,7 @@ class Session:
             if model.is_trended
             else Decoder(model.network, speaker.options.search)
         )
+        self._guard = Guard(speaker)
         self._chunks: list[tuple[Floats, Floats]] = []  # frames as they came, and the features made
 
     @property
@@ -63,7 +71,9 @@ class Session:
         speaker, unsettled = self.speaker, self.normaliser.unsettled
         decoded = self._conclude(speaker.adapted, frames, features, start)
         if len(decoded.result.words):
-            self.normaliser.remember()
+            decoded = decoded.trusting(trusted := self._guard.admit(frames, decoded.result.alignment))
+            if trusted.any():
+                self.normaliser.remember(trusted)
         if speaker.options.mode.adapt == "incremental":
             if unsettled and decoded.gaussians is not None:  # the first utterance is worth a second look
                 decoded = self.decode_again(speaker.adapted, self.settle(decoded))
@@ -80,7 +90,8 @@ class Session:
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._decoder.reset()
         self._search(model, earlier.features)
-        return self._conclude(model, earlier.frames, earlier.features, earlier.result.start)
+        again = self._conclude(model, earlier.frames, earlier.features, earlier.result.start)
+        return again.trusting(earlier.trusted)
 
     def _search(self, model: AdaptedModel, features: Floats) -> None:
         self._decoder.advance(model.mixtures.scorer, model.transform(features))

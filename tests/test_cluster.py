@@ -198,13 +198,10 @@ def test_a_lost_scheduler_is_an_error(running):
         running.scheduler.wait()
         yield 1
 
-    with (
-        pytest.MonkeyPatch.context() as patch,
-        pytest.raises(OnlineMllrError, match="scheduler was lost"),
-        cluster.connect(running.address) as executor,
-    ):
-        patch.setattr(executor._client, "_timeout", 1)
-        list(executor.run(_echo, None, items()))
+    with cluster.connect(running.address) as executor:
+        executor._client._timeout = 1  # for which it tries to connect again
+        with pytest.raises(OnlineMllrError, match="scheduler was lost"):
+            list(executor.run(_echo, None, items()))
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(data, monkeypatch):

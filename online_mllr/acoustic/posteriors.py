@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from online_mllr._arrays import Floats, Ints
+from online_mllr._arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,11 @@ class Posteriors:
         ids = table[self.ids]
         firsts = np.flatnonzero((np.diff(ids, prepend=-1) != 0) | (np.diff(self.frames, prepend=-1) != 0))
         return Posteriors(self.frames[firsts], ids[firsts], np.add.reduceat(self.weights, firsts))
+
+    def at(self, frames: Bools) -> "Posteriors":
+        """Only the entries of the frames that are true in `frames` (T,)."""
+        kept = frames[self.frames]
+        return Posteriors(self.frames[kept], self.ids[kept], self.weights[kept])
 
     def scaled(self, factors: Floats | float) -> "Posteriors":
         """With each entry's weight multiplied by its factor."""

@@ -1,6 +1,7 @@
 """A model's front end: samples to raw cepstra, and raw cepstra to the features that the model scores."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OptionError
 from online_mllr.frontend.cmvn import CmvnOptions, FixedCmvn, OnlineCmvn, checked_stats
 from online_mllr.frontend.context import DeltaOptions, Deltas, Projection, Splice, SpliceOptions
+from online_mllr.frontend.dropouts import Dropouts, PastDropouts
 from online_mllr.frontend.mfcc import MfccOptions, MfccStream
 from online_mllr.frontend.psf import PsfOptions, PsfStream
 from online_mllr.frontend.stream import Stream
@@ -57,6 +59,10 @@ class FrontEnd:
     def frame_seconds(self) -> float:
         return self.cepstra.shift_samples / self.sample_rate
 
+    @cached_property
+    def dropouts(self) -> Dropouts:
+        return Dropouts(self.cepstra, self.cmvn.norm_vars)
+
     @property
     def _context_dim(self) -> int:
         orders = self.deltas.delta_order + 1 if self.deltas else 1
@@ -72,7 +78,9 @@ class FrontEnd:
         With `cmvn` "online", `speaker_stats` cover the speaker's earlier utterances, if any; the caller adds
         this one's afterwards. With "speaker" or "utterance" they are applied as they are.
         """
-        stages = self._normaliser(cmvn, speaker_stats)
+        stages: list[Stream] = [
+            PastDropouts(each, self.dropouts) for each in self._normaliser(cmvn, speaker_stats)
+        ]
         if self.deltas:
             stages.append(Deltas(self.deltas))
         if self.splice:

@@ -1,0 +1,117 @@
+"""python -m recipes.harm SPEECHOCEAN MODEL"""
+
+from pathlib import Path
+
+import click
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from online_mllr import load_model, with_vocabulary
+from online_mllr.evaluation import count_errors
+from online_mllr.formats.inputs import open_inputs
+from online_mllr.formats.text import read_transcripts
+from online_mllr.session import Session
+from online_mllr.sharding import Shard, by_speaker
+from online_mllr.speaker import Speaker
+from recipes.classes.channel import load_changed
+from recipes.comparison import FOLDER, print_table
+from recipes.harm.episodes import EPISODES
+
+BEFORE = 5  # utterances before an episode: a young profile is the easiest to harm
+STRETCHES = {"1 to 5": slice(5), "6 to 10": slice(5, 10), "11 to 20": slice(10, None)}
+
+
+class Voice:
+    """One speaker's utterances, by key."""
+
+    def __init__(self, model, utterances):
+        self.utterances = {each.key: each for _, each in utterances}
+        self.keys = list(self.utterances)
+        self.sounds = [each.load().read() * 32768 for each in self.utterances.values()]
+        self.frames = [cepstra(model, sound) for sound in self.sounds]
+
+
+def cepstra(model, sound):
+    return model.frontend.cepstra_stream().accept(sound.astype(np.float32), True)
+
+
+def hear(model, utterances, profile=None, **options):
+    """The words of each, and the profile afterwards."""
+    session = Session(Speaker(model, profile, None, options))
+    return [session.end(frames).result.text.split() for frames in utterances], session.speaker.profile
+
+
+def percent(text, voices, said, part):
+    """Word errors in a `part` of each voice's utterances; `said` has the words of just that part."""
+    pairs = (zip(voice.keys[part], words, strict=True) for voice, words in zip(voices, said, strict=True))
+    found = {key: words for pair in pairs for key, words in pair}
+    return count_errors(text, found, found).percent
+
+
+def episodes(model, voices, text):
+    later = slice(BEFORE, None)
+    unadapted = [hear(model, voice.frames, adapt="none")[0][later] for voice in voices]
+    rows = [("none, and no adaptation", percent(text, voices, unadapted, later))]
+    for name, make in {"none": lambda _: [], **EPISODES}.items():
+        said = []
+        for voice in voices:
+            odd = [cepstra(model, sound) for sound in make(voice.sounds[:BEFORE])]
+            said.append(
+                hear(model, [*voice.frames[:BEFORE], *odd, *voice.frames[later]])[0][BEFORE + len(odd) :]
+            )
+        rows.append((name, percent(text, voices, said, later)))
+    print_table("Ordinary speech after an episode", ["Episode", "Errors, %"], rows)
+
+
+def unknown_words(model, voices, text, lexicon):
+    """The graph loops over the words of the first and last sentences. The middle ones are said twice."""
+    middle, later = slice(BEFORE, 12), slice(12, None)
+    said = {"none": [], "a minute of other sentences": []}
+    for voice in voices:
+        words = {word for key in voice.keys[:BEFORE] + voice.keys[later] for word in text[key]}
+        small, tests = with_vocabulary(model, sorted(words), lexicon), voice.frames[later]
+        for found, odd in zip(said.values(), ([], 2 * voice.frames[middle]), strict=True):
+            found.append(hear(small, voice.frames[:BEFORE] + odd + tests)[0][-len(tests) :])
+    rows = [(name, percent(text, voices, found, later)) for name, found in said.items()]
+    print_table("Speech outside a small vocabulary", ["Episode", "Errors, %"], rows)
+
+
+def recovery(model, voices, text):
+    """The profile has heard all of the previous speaker, or all of this one through the clean channel."""
+    changed = [[load_changed(model, each) for each in voice.utterances.values()] for voice in voices]
+    rows = []
+    for name, forget in {"never": None, "60": 60.0, "15": 15.0, "(a new profile)": None}.items():
+        old = [None if "new" in name else hear(model, voice.frames, forget=forget)[1] for voice in voices]
+        for change, speech, profiles in (
+            ("speaker", [voice.frames for voice in voices], old[-1:] + old[:-1]),
+            ("channel", changed, old),
+        ):
+            said = [hear(model, *each)[0] for each in zip(speech, profiles, strict=True)]
+            errors = (
+                percent(text, voices, [each[part] for each in said], part) for part in STRETCHES.values()
+            )
+            rows.append((change, name, *errors))
+    rows.sort(key=lambda row: row[0], reverse=True)
+    print_table("Errors, %, in the utterances after a change", ["Change", "--forget", *STRETCHES], rows)
+
+
+@click.command()
+@click.argument("corpus", type=FOLDER)
+@click.argument("model", type=FOLDER)
+@click.option("--speakers", type=click.IntRange(min=2), default=8, show_default=True)
+@click.option("--only", type=click.Choice(["episodes", "recovery"]))
+def main(corpus: Path, model: Path, speakers: int, only: str | None):
+    """CORPUS is speechocean, as recipes.corpora prepares it. MODEL was trained on it, and has its graph."""
+    threadpool_limits(1)
+    model, text = load_model(model), read_transcripts(corpus / "dev/text")
+    everyone = [utterances for _, utterances in by_speaker(open_inputs([corpus / "dev"]), Shard())]
+    voices = [Voice(model, each) for each in everyone[:: max(len(everyone) // speakers, 1)][:speakers]]
+    if only != "recovery":
+        episodes(model, voices, text)
+        unknown_words(model, voices, text, corpus / "lexicon.txt")
+    if only != "episodes":
+        recovery(model, voices, text)
+
+
+if __name__ == "__main__":
+    main()
