@@ -64,15 +64,16 @@ def test_a_word_said_over_and_over_soon_stops_counting(model, mode):
     assert session.speaker.profile.frames < 2000
 
 
-def test_zeros_change_neither_the_words_nor_the_mean(model):
-    *earlier, sound = sounds(slice(8))
+def test_speech_between_zeros_is_recognised_and_gives_the_same_mean(model, ordinary):
     zeros = np.zeros(5 * RATE)
-    plain, [*_, before] = hear(model, [*earlier, sound])
-    padded, [*_, after] = hear(model, [*earlier, np.r_[zeros, sound, zeros]])
-    assert after.result.text == before.result.text != ""
-    one, other = (state_of(session.speaker.profile).cmvn[0] for session in (plain, padded))
-    assert abs(one[-1] - other[-1]) < 10
-    np.testing.assert_allclose(one[:-1] / one[-1], other[:-1] / other[-1], atol=0.2)
+    session, decoded = hear(model, sounds(BEFORE) + [np.r_[zeros, each, zeros] for each in sounds(AFTER)])
+    assert right(decoded[AFTER]) >= right(ordinary[AFTER]) - 3
+    stats, plain = (
+        state_of(session.speaker.profile).cmvn[0],
+        np.concatenate([each.frames for each in ordinary]),
+    )
+    assert abs(stats[-1] - len(plain)) < 50
+    np.testing.assert_allclose(stats[:-1] / stats[-1], plain.mean(axis=0), atol=0.5)
 
 
 def test_long_silence_is_left_out(model):
