@@ -35,7 +35,8 @@ class Condition:
     after: "Condition | None" = None
 
 
-UNADAPTED = Condition("unadapted", "first_pass")
+# Any rule but the prior leaves plain posteriors for the other conditions to start from.
+UNADAPTED = Condition("unadapted", "first_pass", {"classes": "threshold"})
 
 
 def fixed(level, **options):
@@ -75,7 +76,9 @@ class Trial:
 
     def static(self, session, _):
         """As `decode --adapt=static`."""
-        return relaunch(session, self.run(UNADAPTED)[0])
+        decoded, first = self.run(UNADAPTED)
+        session.speaker.state.cmvn = first.state.cmvn
+        return relaunch(session, decoded)
 
     def supervised(self, session, _):
         """Haeb-Umbach's protocol: decode an utterance, then learn from its true words."""
