@@ -214,6 +214,15 @@ def test_a_thousand_speakers_make_a_small_page(model):
     assert shown.row("s500")[6:] == ["100.0", "0.0", "−100.0"]
 
 
+def test_examples_are_the_utterances_helped_most_and_harmed_most():
+    said = {key: ["x", "y"] for key in "abc"}
+    worse, speakers = {"a": ["x"], "b": [], "c": ["y"]}, dict.fromkeys(said, "ann")
+    assert Comparison(said, worse, said, speakers).extremes("ann") == {"b": -2}
+    assert Comparison(said, said, worse, speakers).extremes("ann") == {"b": 2}
+    assert Comparison(said, worse, {**said, "c": []}, speakers).extremes("ann") == {"b": -2, "c": 1}
+    assert Comparison(said, worse, said, speakers).extremes("bob") == {}
+
+
 def test_the_median_gain_ends_with_half_of_the_speakers():
     gains = {"a": [1, 2], "b": [3, 4, 5], "c": [9, 9, 9, 9, 9]}
     (line,) = gain_by_utterance({name: Course(own, own) for name, own in gains.items()}).axes[0].lines

@@ -57,7 +57,7 @@ def error_chart(errors: Mapping[str, tuple[Errors, Errors]]) -> Figure:
     if len(names) > _MOST_NAMES:
         figure, axes = _chart("Word errors without adaptation, %", "With adaptation, %")
         most = max(before.max(), after.max(), 1)
-        axes.plot([0, most], [0, most], color=BRANCH, linewidth=1, label="no change")
+        axes.plot([0, most], [0, most], color=BRANCH, linewidth=1, label="no change; below is better")
         size = _dot_size(len(names))
         axes.plot(before, after, "o", color=IN_USE, alpha=0.7, markersize=size, label="a speaker")
     else:

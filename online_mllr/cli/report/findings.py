@@ -71,4 +71,5 @@ class Comparison:
         own = {key: words for key, words in self.reference.items() if self.speakers[key] == speaker}
         before, after = (errors_by_speaker(own, words, {}) for words in (self.unadapted, self.adapted))
         ranked = sorted((after[key].total - before[key].total, key) for key in own)
-        return {key: change for change, key in ranked[:1] + ranked[-1:] if change}
+        ends = zip((-1, 1), (ranked[0], ranked[-1]), strict=True) if ranked else ()
+        return {key: change for sign, (change, key) in ends if sign * change > 0}

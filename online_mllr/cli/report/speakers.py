@@ -68,8 +68,9 @@ def speaker_details(findings: Findings, comparison: Comparison | None, model: Mo
 
 def signed(points: float) -> Html:
     """A change in an error rate."""
-    kind = "span" if round(points, 1) == 0 else "span.better" if points < 0 else "span.worse"
-    return tag(kind, f"{points:+z.1f}".replace("-", "−"))
+    if round(points, 1) == 0:
+        return tag("span", "0.0")
+    return tag("span.better" if points < 0 else "span.worse", f"{points:+.1f}".replace("-", "−"))
 
 
 def _facts(name: str, transforms: Transforms, comparison: Comparison | None) -> str:
@@ -106,7 +107,7 @@ def pruned(rows: list[Row], most_leaves: int) -> list[Row]:
 def _transforms(transforms: Transforms, maps: list[HeatMap], limit: float) -> Html:
     heading, count = tag("h3", "Transforms, less the identity"), len(transforms.nodes_in_use)
     if not maps:
-        note = "None was estimated: there was too little speech, or the method has no transform, as MAP has none."
+        note = "None was estimated: there was too little speech, or --adapt is none, or MAP is the only method."
         return tag("div", heading, tag("p.note", note))
     note = _KEY + f" These are the busiest {MOST_NODES} of {count} nodes in use." * (count > MOST_NODES)
     tiles = tag("div.tiles", *(tile(each, limit) for each in maps))
