@@ -13,7 +13,7 @@ import pytest
 from online_mllr import Adapter, load_model
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.batch import Finished, Outcome
-from online_mllr.cli.report.charts import gain_by_utterance
+from online_mllr.cli.report.charts import errors_so_far, gain_by_utterance
 from online_mllr.cli.report.findings import Comparison, Course, Findings
 from online_mllr.cli.report.heat_maps import HeatMap, difference, tile
 from online_mllr.cli.report.page import page
@@ -221,6 +221,18 @@ def test_examples_are_the_utterances_helped_most_and_harmed_most():
     assert Comparison(said, said, worse, speakers).extremes("ann") == {"b": 2}
     assert Comparison(said, worse, {**said, "c": []}, speakers).extremes("ann") == {"b": -2, "c": 1}
     assert Comparison(said, worse, said, speakers).extremes("bob") == {}
+
+
+def test_one_speakers_errors_add_up_over_the_utterances():
+    said = {key: ["x", "y"] for key in "abc"}
+    comparison = Comparison(
+        said, {"a": ["x"], "b": [], "c": ["y"]}, {**said, "a": []}, dict.fromkeys(said, "ann")
+    )
+    lines = errors_so_far(comparison.by_utterance("ann")).axes[0].lines
+    assert {line.get_label(): line.get_ydata().tolist() for line in lines} == {
+        "unadapted": [0, 1, 3, 4],
+        "adapted": [0, 2, 2, 2],
+    }
 
 
 def test_the_median_gain_ends_with_half_of_the_speakers():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -24,7 +25,7 @@ def gain_by_utterance(courses: Mapping[str, Course]) -> Figure:
     figure, axes = _chart("Utterances heard", "Gain in log likelihood, a frame")
     gains = [course.gains for course in courses.values()]
     # The median ends where half of the speakers have, so that it never follows a few.
-    steps = _evenly(sorted(map(len, gains))[len(gains) // 2], _MOST_POINTS)
+    steps = _evenly(sorted(map(len, gains))[(len(gains) - 1) // 2], _MOST_POINTS)
     medians = [np.median([own[step] for own in gains if step < len(own)]) for step in steps]
     if len(gains) > 1:
         shown = [gains[place] for place in _evenly(len(gains), _MOST_LINES)]
@@ -34,7 +35,7 @@ def gain_by_utterance(courses: Mapping[str, Course]) -> Figure:
     axes.plot(
         np.add(steps, 1), medians, color=IN_USE, linewidth=2.2, marker="." * (len(steps) < 30), label="median"
     )
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    _whole_numbers(axes.xaxis)
     _from_zero(axes)
     if len(gains) > 1:
         _legend(axes)
@@ -47,6 +48,18 @@ def gain_by_speaker(courses: Mapping[str, Course]) -> Figure:
     seconds, gains = np.array([(course.seconds[-1], course.gains[-1]) for course in courses.values()]).T
     axes.plot(seconds, gains, "o", color=IN_USE, alpha=0.7, markersize=_dot_size(len(gains)))
     _from_zero(axes)
+    return figure
+
+
+def errors_so_far(errors: Mapping[str, tuple[Errors, Errors]]) -> Figure:
+    """For one speaker, from each utterance's errors."""
+    figure, axes = _chart("Utterances heard", "Word errors so far")
+    sums = np.cumsum([(0, 0), *((before.total, after.total) for before, after in errors.values())], axis=0)
+    steps = _evenly(len(sums), _MOST_POINTS)
+    axes.plot(steps, sums[steps, 0], "--", color=IDLE, label="unadapted")
+    axes.plot(steps, sums[steps, 1], color=IN_USE, linewidth=2.2, label="adapted")
+    _whole_numbers(axes.xaxis, axes.yaxis)
+    _legend(axes)
     return figure
 
 
@@ -87,8 +100,13 @@ def _chart(across: str, up: str) -> tuple[Figure, Axes]:
 
 
 def _from_zero(axes: Axes) -> None:
-    axes.update_datalim([(0, 0)])
+    axes.update_datalim([(0, 0), (1, 0)])
     axes.autoscale_view()
+
+
+def _whole_numbers(*sides: Axis) -> None:
+    for side in sides:
+        side.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def _legend(axes: Axes) -> None:

@@ -1,6 +1,7 @@
 """What a report keeps of a batch's events."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from online_mllr.adapt.transforms import Transforms
@@ -56,9 +57,8 @@ class Comparison:
         self, reference: Transcripts, unadapted: Transcripts, adapted: Transcripts, speakers: dict[str, str]
     ) -> None:
         self.reference, self.unadapted, self.adapted, self.speakers = reference, unadapted, adapted, speakers
-        before, after = (errors_by_speaker(reference, words, speakers) for words in (unadapted, adapted))
-        self.errors = {name: (before[name], after[name]) for name in before}
-        self.before, self.after = sum(before.values(), Errors()), sum(after.values(), Errors())
+        self.errors = self._paired(reference, speakers)
+        self.before, self.after = (sum(side, Errors()) for side in zip(*self.errors.values(), strict=True))
 
     @property
     def difference(self) -> Difference:
@@ -66,10 +66,16 @@ class Comparison:
         units = self.speakers if len(self.errors) > 1 else None
         return paired_difference(self.reference, self.unadapted, self.adapted, units)
 
+    def by_utterance(self, speaker: str) -> dict[str, tuple[Errors, Errors]]:
+        return self._paired([key for key in self.reference if self.speakers[key] == speaker], {})
+
     def extremes(self, speaker: str) -> dict[str, int]:
         """The change in errors of the speaker's utterance that was helped most, and of that harmed most."""
-        own = {key: words for key, words in self.reference.items() if self.speakers[key] == speaker}
-        before, after = (errors_by_speaker(own, words, {}) for words in (self.unadapted, self.adapted))
-        ranked = sorted((after[key].total - before[key].total, key) for key in own)
-        ends = zip((-1, 1), (ranked[0], ranked[-1]), strict=True) if ranked else ()
-        return {key: change for sign, (change, key) in ends if sign * change > 0}
+        ranked = sorted((b.total - a.total, key) for key, (a, b) in self.by_utterance(speaker).items())
+        helped, harmed = [each for each in ranked if each[0] < 0], [each for each in ranked if each[0] > 0]
+        return {key: change for change, key in helped[:1] + harmed[-1:]}
+
+    def _paired(self, keys: Iterable[str], owners: dict[str, str]) -> dict[str, tuple[Errors, Errors]]:
+        said = {key: self.reference[key] for key in keys}
+        before, after = (errors_by_speaker(said, words, owners) for words in (self.unadapted, self.adapted))
+        return {name: (before[name], after[name]) for name in before}

@@ -7,7 +7,7 @@ from matplotlib import style
 
 from online_mllr import __version__
 from online_mllr.adapt.options import METHODS
-from online_mllr.cli.report.charts import error_chart, gain_by_speaker, gain_by_utterance
+from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_speaker, gain_by_utterance
 from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.report.markup import Html, drawing, tag
 from online_mllr.cli.report.speakers import signed, speaker_details, speaker_table
@@ -72,7 +72,7 @@ def _cards(findings: Findings, comparison: Comparison | None) -> list[Html]:
         ]
     if any(course.gains[-1] for course in courses):
         gain = median(course.gains[-1] for course in courses)
-        cards.append(card("median gain a frame, at the end", f"{gain:.2f}"))
+        cards.append(card("median " * (len(courses) > 1) + "gain a frame, at the end", f"{gain:.2f}"))
     seconds = sum(course.seconds[-1] for course in courses)
     length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
     amount = f"{_count(len(findings.words), 'utterance')}, {length}"
@@ -93,7 +93,9 @@ def _errors(findings: Findings, comparison: Comparison | None) -> Html:
     note += f". The interval is a paired bootstrap over {'speakers' if len(changes) > 1 else 'utterances'}."
     if unscored := len(findings.words) - len(comparison.reference):
         note += f" Not scored, for want of a reference: {_count(unscored, 'utterance')}."
-    chart = drawing(error_chart(comparison.errors), "Each speaker's word errors, unadapted and adapted")
+    first, *others = comparison.errors
+    figure = error_chart(comparison.errors) if others else errors_so_far(comparison.by_utterance(first))
+    chart = drawing(figure, "Word errors, unadapted and adapted")
     return tag("div", heading, chart, tag("p.note", note))
 
 

@@ -107,7 +107,9 @@ def pruned(rows: list[Row], most_leaves: int) -> list[Row]:
 def _transforms(transforms: Transforms, maps: list[HeatMap], limit: float) -> Html:
     heading, count = tag("h3", "Transforms, less the identity"), len(transforms.nodes_in_use)
     if not maps:
-        note = "None was estimated: there was too little speech, or --adapt is none, or MAP is the only method."
+        note = (
+            "None was estimated: there was too little speech, or --adapt is none, or MAP is the only method."
+        )
         return tag("div", heading, tag("p.note", note))
     note = _KEY + f" These are the busiest {MOST_NODES} of {count} nodes in use." * (count > MOST_NODES)
     tiles = tag("div.tiles", *(tile(each, limit) for each in maps))
