@@ -18,7 +18,8 @@ def learn(
     """Count an utterance and estimate again. `frames` are the `features` (T, D) as they came, perhaps raw."""
     state, options = speaker.state, speaker.options.adaptation
     before = sum(len(kept) for kept, _ in state.opening)
-    if options.tempered and options.forget is None and len(state.opening) == state.utterances:
+    recounts = options.tempered and not speaker.model.is_trended  # whose weights are no posteriors to merge
+    if recounts and options.forget is None and len(state.opening) == state.utterances:
         state.opening = [*state.opening, (frames, gaussians.merged(speaker.estimator.mixtures.pdfs))]
     else:
         state.opening = []

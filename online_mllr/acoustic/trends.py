@@ -80,8 +80,13 @@ class TrendScorer(Scorer):
             "Use `online-mllr decode`."
         )
 
-    def gaussian_posteriors(self, features: Floats, pdfs: Posteriors) -> tuple[Posteriors, float]:
-        """From a path, each frame's K coefficients with the weights τᵖ; and the path's log likelihood."""
+    def gaussian_posteriors(
+        self, features: Floats, pdfs: Posteriors, power: float = 1.0
+    ) -> tuple[Posteriors, float]:
+        """From a path, each frame's K coefficients with the weights τᵖ; and the path's log likelihood.
+
+        A state has one Gaussian, so there are no shares for `power` to flatten.
+        """
         if not np.array_equal(pdfs.frames, np.arange(len(features))) or (pdfs.weights != 1).any():
             raise InputError(
                 "A trended model needs one state for each frame, to know when each was entered. "

@@ -75,6 +75,15 @@ def test_enrolment_lowers_errors_and_decoding_goes_on_from_it(command, method):
     assert "slope" in command("info out/nicolas.profile --model words").out
 
 
+def test_decoding_without_a_profile_adapts_too(command):
+    counts = [errors(command(f"decode test --model words --adapt {mode}")) for mode in ("none", "static")]
+    assert counts[1] < counts[0]
+    assert errors(command("decode test --model words --profiles out")) <= counts[0] + 1
+    ends = command("decode test --model words --adapt none --format ctm").out.splitlines()
+    frames = sum(round(100 * float(line.split()[3])) for line in ends)
+    assert Profile.load("out/nicolas.profile").frames == frames
+
+
 def test_formats_jobs_and_info(command):
     plain = command("decode train --model words").out
     assert command("decode train --model words/final.mdl --jobs 2").out == plain
