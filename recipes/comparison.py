@@ -20,7 +20,8 @@ from online_mllr.speaker import Speaker
 from online_mllr.static import relaunch
 from online_mllr.trees.tree import RegressionTree
 
-SETTINGS = {"adapt": "static", "method": "mllr", "acoustic_scale": 0.06, "beam": 10, "max_active": 1500}
+SEARCH = {"acoustic_scale": 0.06, "beam": 10, "max_active": 1500}
+SETTINGS = {"adapt": "static", "method": "mllr", **SEARCH}
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 

@@ -1,0 +1,1 @@
+"""Word errors of each mode of adaptation, beside Kaldi's."""

@@ -1,0 +1,71 @@
+"""python -m recipes.benchmark SPEECHOCEAN --model DIR [--an4 DIR]"""
+
+import click
+from threadpoolctl import threadpool_limits
+
+from recipes.benchmark import growth, kernels, processes
+from recipes.benchmark.workload import Workload
+from recipes.comparison import FOLDER, features_of, print_table
+from recipes.latency import measurement, pulse
+
+SECTIONS = ("speed", "start-up", "growth", "covariance", "sphinx", "live")
+
+
+def speed(work, recorded):
+    watch, alignments = kernels.search(work)
+    yardstick, at_rate = watch["kaldi"], watch["scores at the matrix rate"]
+    new, old = kernels.update(work, alignments)
+    plain, adapted = processes.decode(work, "--adapt=none"), processes.decode(work)
+    needed = watch["search and needed scores"] - watch["search"]
+    print_table(
+        f"The yardstick is FasterDecoder's search of {len(alignments)} utterances: {yardstick:.1f} CPU s",
+        ["Measure", "Ratio"],
+        [
+            ("Our search: times as fast as the yardstick", yardstick / watch["search"]),
+            ("Whole `decode --adapt=none`, over the yardstick", plain.cpu / yardstick),
+            ("Whole `decode`, adapting, over the yardstick", adapted.cpu / yardstick),
+            ("Scoring every pdf: share of the matrix-product rate", at_rate / watch["all scores"]),
+            ("Scoring what the beam needs: the same, counting every pdf", at_rate / needed),
+            ("An update, over the yardstick for its utterance", f"{new * len(alignments) / yardstick:.3f}"),
+            ("An update after three hours, over a new speaker's", old / new),
+            ("`--jobs=2`: times as fast", adapted.wall / processes.decode(work, "--jobs=2").wall),
+            ("100 ms chunks, over whole utterances", kernels.streaming(work.model, recorded)),
+        ],
+    )
+    print(f"\nPeak memory: {plain.megabytes:.0f} MB unadapted, {adapted.megabytes:.0f} MB adapting.")
+
+
+@click.command()
+@click.argument("corpus", type=FOLDER)
+@click.option("--model", type=FOLDER, required=True, help="A Kaldi model directory with its graph.")
+@click.option("--an4", type=FOLDER, help="For PocketSphinx and the live microphone.")
+@click.option(
+    "--parts", type=click.IntRange(1), default=1, help="Use only the first of so many parts of the speakers."
+)
+@click.option("--only", type=click.Choice(SECTIONS), multiple=True)
+def main(corpus, model, an4, parts, only):
+    """CORPUS holds dev/ and perhaps dev_feats/. It needs Linux, two idle cores and the `benchmark` extra."""
+    threadpool_limits(1)
+    work, wanted = Workload(model, features_of(corpus, "dev"), parts), only or SECTIONS
+    if "start-up" in wanted:
+        names = ("`--help`", "First words of a warm start", "Compilation, once")
+        print_table("Start-up", ["Measure", "Seconds"], zip(names, processes.start_up(work), strict=True))
+    if "speed" in wanted:
+        speed(work, corpus / "dev")
+    if "growth" in wanted:
+        print_table(
+            "CPU time as the task grows", ["Gaussians", "Arcs", "Unadapted", "Adapting"], growth.rows(work)
+        )
+    if "sphinx" in wanted and an4:
+        from recipes.benchmark import sphinx
+
+        header = ["System", "Errors, %", "Less PocketSphinx's, 95% interval", "CPU time"]
+        print_table("AN4 test", header, sphinx.rows(an4))
+    if "live" in wanted and an4:
+        if not pulse.is_available():
+            raise click.ClickException(pulse.NEEDS)
+        print_table("Live input", ["Measure", "Result"], measurement.measure(an4).rows().items())
+
+
+if __name__ == "__main__":
+    main()
