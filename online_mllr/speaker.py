@@ -44,7 +44,7 @@ class Speaker:
             tree = stored.transforms.tree
         elif tree is None and "leaves" not in keywords:
             tree = model.tree
-        self.estimator = estimator_for(model.acoustic, tree, options)
+        self.estimator = estimator_for(model.acoustic, tree, options, _copies(model) or 1)
         self.state = self._resume(stored)
         self.profile = Profile(self.state)
         self._inherits_mce = stored is not None and "mce" in stored.options.methods
@@ -128,7 +128,9 @@ def settings_for(model: Model, keywords: Mapping[str, Any]) -> Options:
 
 
 @lru_cache(maxsize=4)
-def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions) -> Estimator:
+def estimator_for(
+    acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions, copies: int = 1
+) -> Estimator:
     """Speakers share one, since its priors take a while to work out. With no `tree`, it builds the acoustic one."""
     if isinstance(acoustic.mixtures, Trends):
         return TrendEstimator(acoustic.mixtures, tree, options)
@@ -139,7 +141,7 @@ def estimator_for(acoustic: AcousticModel, tree: RegressionTree | None, options:
     check_tree(tree, mixtures.num_gaussians, mixtures.dim)
     if isinstance(mixtures, FullMixtures):
         return full_estimator(mixtures, acoustic.silent_gaussians, tree, options)
-    return Estimator(mixtures, acoustic.silent_gaussians, tree, options)
+    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
 
 
 @lru_cache(maxsize=4)
@@ -147,8 +149,13 @@ def _default_tree(acoustic: AcousticModel, leaves: int) -> RegressionTree:
     return acoustic_tree(acoustic.mixtures, acoustic.silent_gaussians, leaves)
 
 
+def _copies(model: Model) -> int | None:
+    """One for the cepstra and one for each order of their deltas, if that is what the features are."""
+    return model.frontend.deltas.delta_order + 1 if model.frontend and model.frontend.deltas else None
+
+
 def _natural_blocks(model: Model) -> int:
-    """One for the cepstra and one for each order of their deltas; after LDA, blocks of about that size."""
-    if model.frontend is not None and model.frontend.deltas is not None:
-        return model.frontend.deltas.delta_order + 1
-    return next((count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1)
+    """After LDA, blocks of about the size of the cepstra."""
+    return _copies(model) or next(
+        (count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1
+    )

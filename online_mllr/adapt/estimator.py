@@ -16,6 +16,7 @@ from online_mllr.adapt.mllr import Correction, Regression
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.refinement import may_have_transform, refine, refines
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
+from online_mllr.adapt.tied import centred, tied_transform
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.trees.classes import down_to_level, nearest_chosen
@@ -28,12 +29,13 @@ FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries wa
 class Estimator:
     """Pure functions from frames to statistics to transforms to mixtures. It holds nothing of any speaker.
 
-    `silent` (G,) marks the Gaussians of silence.
+    `silent` (G,) marks the Gaussians of silence. `copies` is 1 plus the order of the features' deltas, if known.
     """
 
     def __init__(
-        self, mixtures: Mixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions
+        self, mixtures: Mixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions, copies: int = 1
     ) -> None:
+        self._copies = copies
         self.mixtures, self.silent, self.tree, self.options = mixtures, silent, tree, options
         dim, blocks = mixtures.dim, options.blocks or 1
         extra = mixtures.long_means.shape[1] - dim
@@ -154,11 +156,20 @@ class Estimator:
         assert sums is not None
         if sums.frames <= (0 if prior_frames else FRAMES_PER_UNKNOWN * len(self._feature_columns)):
             return transforms
-        feature = self._solve_fmllr(stats, sums.plus(self._feature_prior, prior_frames), start)
+        feature = self._solve_fmllr(stats, self._smoothed(sums), start)
         if feature is None:
             return transforms
         gain = fmllr.objective(sums, feature) - fmllr.objective(sums, rows.identity(len(feature)))
         return replace(transforms, feature=feature, gain=gain / sums.frames)
+
+    def _smoothed(self, sums: fmllr.FeatureSums) -> fmllr.FeatureSums:
+        """Pulled toward the identity or, for cepstra with deltas, toward the tied transform, which is a better guess."""
+        options, prior = self.options, self._feature_prior
+        if self._copies > 1 and options.tempered and options.fmllr_type == "full":
+            centre = tied_transform(sums.plus(prior, options.prior_frames / 2), self._copies)
+            if centre is not None:
+                return sums.plus(centred(prior, centre), 2 * options.prior_frames)
+        return sums.plus(prior, options.prior_frames)
 
     def _solve_fmllr(self, stats: Statistics, sums: fmllr.FeatureSums, start: Floats | None) -> Floats | None:
         """`sums` include the prior. Full covariances need more of `stats`."""

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import online_mllr
+from online_mllr.batch import Batch
+from online_mllr.evaluation import count_errors
+from online_mllr.formats.inputs import open_inputs
+from online_mllr.formats.text import read_transcripts
+from online_mllr.profile import state_of
+from tests.toy import draw, toy_model
+
+
+def test_the_opening_is_counted_once_and_then_dropped():
+    model = toy_model()
+    adapter, mixtures, kept = online_mllr.Adapter(model), model.acoustic.mixtures, []
+    for seed in range(10):
+        features, who = draw(mixtures, 400, seed)
+        adapter.update(features, mixtures.pdfs[who.ids], ids="pdfs")
+        kept.append(len(state_of(adapter.profile).opening))
+        assert adapter.profile.frames == pytest.approx(400 * (seed + 1))
+    assert kept == [1, 2, 3, 4, 5, 6, 7, 0, 0, 0]
+
+
+def test_the_opening_is_recounted_with_the_mean_as_it_has_settled(shared, tri1):
+    frames = next(iter(open_inputs([str(shared / "data/speechocean/dev_feats")]))).load()
+    adapter = online_mllr.Adapter(tri1)
+    adapter.update(frames, np.ones(len(frames), int))
+    training = tri1.frontend.global_stats[0]
+    mean = (frames.sum(0, float) + 200 * training[:-1] / training[-1]) / (len(frames) + 200)
+    sums = state_of(adapter.profile).folds[0].sums.sum(0)
+    np.testing.assert_allclose(sums[:13] / len(frames), frames.mean(0) - mean, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["tri1", "tri3"])
+def test_adaptation_removes_errors_from_real_speech(shared, kaldi, tmp_path, name):
+    folder, model = shared / "data/speechocean/dev_feats", online_mllr.load_model(kaldi / name)
+    lines = (folder / "feats.scp").read_text().splitlines()[:120]
+    (tmp_path / "feats.scp").write_text("\n".join(lines).replace("feats.ark", str(folder / "feats.ark")))
+    inputs, text = (
+        open_inputs([f"scp:{tmp_path}/feats.scp"], folder / "utt2spk"),
+        read_transcripts(folder / "text"),
+    )
+    systems = [Batch(model, {"adapt": mode}).decode(inputs) for mode in ("none", "incremental")]
+    before, after = (count_errors(text, words, words).total for words in systems)
+    assert after < 0.95 * before
