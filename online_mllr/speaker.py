@@ -140,7 +140,7 @@ def estimator_for(
         tree = _default_tree(acoustic, options.leaves)
     check_tree(tree, mixtures.num_gaussians, mixtures.dim)
     if isinstance(mixtures, FullMixtures):
-        return full_estimator(mixtures, acoustic.silent_gaussians, tree, options)
+        return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
     return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
 
 

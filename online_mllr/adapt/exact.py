@@ -29,19 +29,19 @@ _SWEEPS = 2  # of fMLLR's rows, for each proposal
 
 
 def full_estimator(
-    mixtures: FullMixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions
+    mixtures: FullMixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions, copies: int = 1
 ) -> Estimator:
     """The one that `options.covariance` names. A shortcut is the diagonal estimator, shown other variances."""
     cure = "Give --covariance=diagonal-covariance."
     if options.covariance == "exact":
         if tree.mixing or options.fuzzy_threshold is not None:
             raise OptionError(f"Fuzzy classes have no exact update for full covariances. {cure}")
-        return ExactEstimator(mixtures, silent, tree, options)
+        return ExactEstimator(mixtures, silent, tree, options, copies)
     if options.covariance == "diagonal-precision":
         if "variance" in options.methods:
             raise OptionError(f"--method=variance needs the true variances, not the precisions'. {cure}")
         mixtures = replace(mixtures, variances=1 / mixtures.covariances.inverses.diagonal(axis1=1, axis2=2))
-    return Estimator(mixtures, silent, tree, options)
+    return Estimator(mixtures, silent, tree, options, copies)
 
 
 class ExactEstimator(Estimator):
