@@ -46,6 +46,8 @@ class Dictation:
         self._path, self._tree, self._options, self._script = path, tree, options, script
         stored = Profile.load(path) if path is not None and exists(path) else None
         self._speaker = Speaker(model, stored, tree, options)
+        self.profile = self._speaker.profile
+        spare = self._recognizer(None)
         if self._speaker.options.mode.adapt == "static":
             raise OptionError(
                 "--adapt=static needs the whole recording. Record it, and use `online-mllr decode`."
@@ -54,8 +56,7 @@ class Dictation:
             self._speaker.refuse_unsupervised_mce()
         else:
             check_discrimination(self._speaker, has_words=True)
-        self.profile = self._speaker.profile
-        warm_up(self._recognizer(None))
+        warm_up(spare)
         if script is not None:
             warm_up_aligner(script, Speaker(model, stored, tree, options))
 

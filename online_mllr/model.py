@@ -29,8 +29,8 @@ from online_mllr.trees.tree import RegressionTree
 
 BUNDLED = Path(__file__).parent / "data" / "model"
 _HTK_SEARCH = {"acoustic_scale": 0.1, "beam": 25.0, "max_active": 7000}  # as HVite -s 10 -t 250
-# With a weaker prior, the first word that is decoded draws all the later ones to itself.
-_TRENDED = {"method": "mllr", "mllr_type": "full", "prior_frames": 300.0, "mce_step": 4.0}
+# A transform from the first few words draws later ones to them: so a firm prior, and all the words at once.
+_TRENDED = {"adapt": "static", "method": "mllr", "mllr_type": "full", "prior_frames": 300.0, "mce_step": 4.0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

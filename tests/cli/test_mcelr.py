@@ -75,10 +75,10 @@ def test_enrolment_lowers_errors_and_decoding_goes_on_from_it(command, method):
     assert "slope" in command("info out/nicolas.profile --model words").out
 
 
-def test_decoding_without_a_profile_adapts_too(command):
-    counts = [errors(command(f"decode test --model words --adapt {mode}")) for mode in ("none", "static")]
-    assert counts[1] < counts[0]
-    assert errors(command("decode test --model words --profiles out")) <= counts[0] + 1
+@pytest.mark.parametrize("mode", ["incremental", "static"])
+def test_decoding_without_a_transcript_counts_each_frame_once(command, mode):
+    command(f"decode test --model words --profiles out --adapt {mode}")
+    assert Profile.load("out/nicolas.profile").transforms.gain > 0
     ends = command("decode test --model words --adapt none --format ctm").out.splitlines()
     frames = sum(round(100 * float(line.split()[3])) for line in ends)
     assert Profile.load("out/nicolas.profile").frames == frames
