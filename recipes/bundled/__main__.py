@@ -11,12 +11,16 @@ import numpy as np
 from online_mllr.batch import Batch
 from online_mllr.evaluation import Errors, count_errors
 from online_mllr.executors import LocalExecutor
+from online_mllr.extraction import extract, open_output
+from online_mllr.formats.conf import conf_text
+from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.data import read_speakers
 from online_mllr.formats.kaldi.graph_folder import write_graph_folder
 from online_mllr.formats.kaldi.model_folder import copy_model_folder
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_transcripts
+from online_mllr.frontend.cmvn import CmvnOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph, with_vocabulary
 from online_mllr.graph.lexicon import Lexicon
@@ -32,6 +36,8 @@ DIGITS = "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE"
 MODES = ("none", "incremental", "static")
 # The most that fit in 6 MB. A speaker-adaptive model has a twin.
 GAUSSIANS = {"tri": 15000, "lda": 15000, "sat": 7500}
+# A light start: with a heavy one, words on a strange channel pass for noise, which never moves the mean.
+NORMALISATION = CmvnOptions(global_frames=20)
 
 
 def speakers_of(directory):
@@ -60,10 +66,24 @@ def package(trained, target):
     """With its own small lexicon in place of the corpora's, and a graph of all those words."""
     copy_model_folder(trained, target)
     shutil.copyfile(LEXICON, target / "lexicon.txt")
+    write_bytes(target / "conf/online_cmvn.conf", conf_text(NORMALISATION).encode())
     shutil.rmtree(target / "graph", ignore_errors=True)
     model = load_model(target)
     built = phrases_graph(graph_compiler(model), read_lexicon(LEXICON).entries)
     write_graph_folder(target / "graph", built, model.acoustic.phones)
+
+
+def first_takes(fsdd, folder):
+    """Features of each speaker's first ten takes of each digit."""
+    texts = {
+        key: words for key, words in read_transcripts(fsdd / "text").items() if int(key.split("-")[1]) < 10
+    }
+    chosen = (each for each in open_inputs([str(fsdd)]) if each.key in texts)
+    with open_output(str(folder), None) as write:
+        for utterance, frames in extract(FrontEnd(CEPSTRA), chosen):
+            write(utterance, frames)
+    write_bytes(folder / "text", "".join(f"{key} {word}\n" for key, (word,) in texts.items()).encode())
+    return folder
 
 
 def bursts_with_words(model, count=100):
@@ -85,8 +105,7 @@ def report(model, data, work, jobs):
         ("AN4, held-out training speakers", an4, [clean]),
         ("the same, in simulated settings", an4, simulated),
         ("AN4 test", an4, [data / "an4/test"]),
-        ("FSDD, digits only", with_vocabulary(model, DIGITS), [data / "fsdd"]),
-        ("FSDD, the default graph", model, [data / "fsdd"]),
+        ("FSDD, ten takes", with_vocabulary(model, DIGITS), [first_takes(data / "fsdd", work / "fsdd")]),
     ):
         rates = [
             sum((_errors(Batch(listener, {"adapt": mode}), folder, jobs) for folder in folders), Errors())

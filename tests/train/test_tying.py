@@ -62,3 +62,7 @@ def test_alignments_keep_their_path_and_get_the_trees_pdfs(trained):
     for place, piece in enumerate(pieces):
         expected = [tied.context.pdf(tuple(phones[place : place + 3]), state) for state in new.sources[piece]]
         assert new.pdfs[piece].tolist() == expected
+
+
+def test_silence_has_no_context(trained):
+    assert load_model(trained).acoustic.silent_pdfs.sum() == 5
