@@ -1,0 +1,1 @@
+"""Do memory and time stay flat over hours of streamed sound?"""
