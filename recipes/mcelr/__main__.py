@@ -1,5 +1,6 @@
 """python -m recipes.mcelr FSDD"""
 
+import logging
 from pathlib import Path
 
 import click
@@ -20,6 +21,8 @@ from recipes.mcelr.trended import trended_table
 def main(corpus, only, model, speakers):
     """CORPUS is fsdd as a data directory, with ids of the form SPEAKER-TAKE-PLACE."""
     threadpool_limits(1)
+    # Warnings are expected: the sound is narrowband, and the largest steps overshoot.
+    logging.getLogger("online_mllr").setLevel(logging.ERROR)
     if only != "ordinary":
         trended_table(corpus, speakers)
     if only != "trended":
