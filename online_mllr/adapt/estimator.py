@@ -163,7 +163,7 @@ class Estimator:
         return replace(transforms, feature=feature, gain=gain / sums.frames)
 
     def _smoothed(self, sums: fmllr.FeatureSums) -> fmllr.FeatureSums:
-        """Pulled toward the identity or, for cepstra with deltas, toward the tied transform, which is a better guess."""
+        """Pulled toward the identity or, for cepstra with deltas, toward the tied transform."""
         options, prior = self.options, self._feature_prior
         if self._copies > 1 and options.tempered and options.fmllr_type == "full":
             centre = tied_transform(sums.plus(prior, options.prior_frames / 2), self._copies)
