@@ -66,9 +66,9 @@ class Regression:
         with the weight of so many frames, and twice as many below the root.
         """
         nodes = np.flatnonzero(wanted)
-        factors = grams[nodes]
-        if prior_frames:
-            factors += prior_frames * self._prior[nodes]
+        factors = grams.take(nodes, 0)
+        for factor, node in zip(factors, nodes, strict=True) if prior_frames else ():
+            factor += prior_frames * self.prior[node]  # a node at a time stays in the processor's cache
         systems = dict(zip(nodes.tolist(), factors.copy(), strict=True)) if correct else {}
         solved = np.zeros(len(wanted), bool)
         solved[nodes] = rows.factorise(factors)
@@ -94,7 +94,7 @@ class Regression:
         return matrices
 
     @cached_property
-    def _prior(self) -> Floats:
+    def prior(self) -> Floats:
         """(N, pairs, D) the G of one frame, were each Gaussian seen in proportion to its mixture weight."""
         weights = self.mixtures.weights
         grams = self.tree.sum_leaves(self.add_grams(self.empty_grams(), weights))

@@ -63,7 +63,7 @@ def _mix(
     blocks, targets = fuzzy.transform_equations(*sums, mixing.weights, unit)
     if options.node_prior:
         for p, node in enumerate(mixing.nodes.tolist()):
-            pull = options.node_prior * regression._prior[node]
+            pull = options.node_prior * regression.prior[node]
             blocks[p, p] += pull
             targets[p] += rows.multiply(pull, steps[tree.parents[node]]) if node else 0
     found = fuzzy.solve(blocks, targets, steps[mixing.nodes], options.fuzzy_sweeps)
