@@ -7,7 +7,7 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
-from online_mllr.errors import OptionError
+from online_mllr.errors import InputError, OptionError
 from online_mllr.features import Normaliser
 from online_mllr.guard import Guard
 from online_mllr.learning import learn
@@ -57,12 +57,17 @@ class Session:
         return " ".join(self.speaker.model.words[word] for word in words)
 
     def accept(self, frames: Floats, last: bool = False) -> None:
-        """Search a chunk of raw or ready frames (T, width)."""
+        """Search a chunk of raw or ready frames (T, width). If the search fails, the utterance so far is dropped."""
         features = self.normaliser.accept(frames, last)
         if not self._chunks:
             self._decoder.reset()
         self._chunks.append((frames, features))
-        self._search(self.speaker.adapted, features)
+        try:
+            self._search(self.speaker.adapted, features)
+        except InputError:
+            self._chunks = []
+            self.normaliser.accept(frames[:0], last=True)
+            raise
 
     def end(self, frames: Floats, start: float = 0.0) -> Decoded:
         """End the utterance with its last chunk, which may be all of it. It began `start` seconds into the stream."""
