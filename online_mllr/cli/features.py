@@ -53,7 +53,7 @@ def command(
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.frontend.mfcc import MfccOptions
     from online_mllr.frontend.pipeline import FrontEnd
-    from online_mllr.model import load_model
+    from online_mllr.model import Model, load_model
 
     if mfcc_config and (model or processed):
         raise OptionError(
@@ -63,11 +63,11 @@ def command(
         raise OptionError("Raw cepstra are not normalised. Add --processed, or leave out --cmvn.")
     utterances = open_inputs(inputs, utt2spk, raw_rate, prefer_audio=True)
     source = FrontEnd(fill(MfccOptions(), read_conf(mfcc_config))) if mfcc_config else load_model(model)
-    tally = Tally()
+    tally, cmvn = Tally(), None
+    if processed and isinstance(source, Model):
+        cmvn = settings["cmvn"] or source.defaults.get("cmvn", "online")
     with open_output(output, utterances.text) as write, progress("Features", utterances.total) as step:
-        for utterance, frames in extract(
-            source, utterances, (settings["cmvn"] or "online") if processed else None
-        ):
+        for utterance, frames in extract(source, utterances, cmvn):
             if isinstance(frames, InputError):
                 tally.fail(str(frames))
             else:

@@ -1,5 +1,7 @@
 """online-mllr score"""
 
+from pathlib import Path
+
 import click
 
 from online_mllr.cli import options
@@ -34,8 +36,6 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
       online-mllr score data/test/text hyp.txt
       online-mllr score data/test/text unadapted.txt adapted.txt --per-speaker
     """
-    from pathlib import Path
-
     from online_mllr.evaluation import count_errors, errors_by_speaker, paired_difference
     from online_mllr.formats.kaldi.data import read_utt2spk
 
@@ -61,7 +61,7 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
         print(f"Scored {sentences} sentences, {len(reference.keys() - words.keys())} not present in hyp.")
     if not (per_speaker or hyp2):
         return
-    beside = Path(ref).with_name("utt2spk")
+    beside = Path(_source(ref)).with_name("utt2spk")
     speakers = read_utt2spk(utt2spk or str(beside)) if utt2spk or beside.is_file() else {}
     if per_speaker and not speakers:
         raise InputError(f"{beside} does not exist. Name the speakers with --utt2spk.")
@@ -87,11 +87,15 @@ def in_one_case(
     return [_folded(words) for words in (reference, *systems)]
 
 
+def _source(name: str) -> str:
+    return name.removeprefix("ark:").removeprefix("ark,t:")
+
+
 def _read(name: str) -> dict[str, list[str]]:
     from online_mllr.formats.kaldi.scp import read_list
     from online_mllr.formats.text import by_key, composed
 
-    lines = by_key(read_list(name.removeprefix("ark:").removeprefix("ark,t:")))
+    lines = by_key(read_list(_source(name)))
     return {key: composed(line.text).split() for key, line in lines.items()}
 
 

@@ -6,6 +6,7 @@ import pytest
 import soundfile
 
 from online_mllr.formats.kaldi.tables import read_table
+from online_mllr.model import BUNDLED
 from tests.commands import RATE, call, files
 
 
@@ -52,3 +53,13 @@ def test_options_that_contradict_each_other_are_refused(spoken, options):
     ran = call("features", spoken, "-o", "ark,t:-", *options.split())
     assert (ran.status, ran.out) == (2, "")
     assert "--processed" in ran.err
+
+
+def test_ready_features_are_normalised_as_the_model_asks(spoken, tmp_path):
+    model = shutil.copytree(BUNDLED, tmp_path / "model")
+    (model / "conf/online_mllr.conf").write_text("--cmvn=speaker\n")
+    command = ("features", spoken, "--processed", "--model", model, "-o", "ark,t:-")
+    unnamed, speaker, online = (
+        call(*command, *more).out for more in ([], ["--cmvn=speaker"], ["--cmvn=online"])
+    )
+    assert (unnamed == speaker, unnamed == online) == (True, False)

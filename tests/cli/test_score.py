@@ -53,3 +53,8 @@ def test_a_file_that_cannot_be_scored_is_explained(score, hypothesis, cause):
     ran = score(hypothesis)
     assert (ran.status, ran.out) == (2, "")
     assert cause in ran.err
+
+
+def test_speakers_are_found_beside_a_reference_named_as_an_archive(score, tmp_path):
+    ran = call("score", f"ark:{tmp_path}/text", "text", "--per-speaker")
+    assert (ran.status, ran.out.splitlines()[-1][:11]) == (0, "b %WER 0.00")
