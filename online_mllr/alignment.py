@@ -12,16 +12,15 @@ from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
 from online_mllr.grammar import graph_compiler
 from online_mllr.model import Model
+from online_mllr.search.forced import complete_path
 from online_mllr.search.forward_backward import forward_backward
 from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
-from online_mllr.search.viterbi import Decoder, Network
+from online_mllr.search.viterbi import Network
 
 BEAM = 400.0  # in log likelihood
-_TRIES = (
-    1,
-    4,
-)  # times the beam: before a speaker's mean is known, silence can outscore the right words by far
+# Times the beam: before a speaker's mean is known, silence can outscore the right words by far.
+_TRIES = (1, 4)
 _FRAMES_AT_ONCE = 128
 _SMALLEST_POSTERIOR = 1e-7
 _LOWEST_EXPONENT = -100.0  # numbers that underflow are slow
@@ -65,14 +64,11 @@ class Aligner:
     def viterbi(self, model: AdaptedModel, features: Floats, graph: Graph) -> Ints:
         """(T,) the transition ids of the best path."""
         network = Network(graph, self._model.acoustic.transitions.pdfs)
-        for factor in _TRIES:
-            decoder = Decoder(
-                network, SearchOptions(factor * self._beam, graph.num_states + 1, acoustic_scale=1.0)
-            )
-            decoder.advance(model.mixtures.scorer, model.transform(features))
-            if (path := decoder.best_path()).complete:
-                return path.alignment
-        raise _does_not_align(features)
+        searches = (SearchOptions(factor * self._beam, graph.num_states + 1, 1.0) for factor in _TRIES)
+        path = complete_path(network, model.mixtures.scorer, model.transform(features), searches)
+        if path is None:
+            raise _does_not_align(features)
+        return path.alignment
 
 
 def gaussian_posteriors(model: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
@@ -99,10 +95,8 @@ def _score(model: AdaptedModel, features: Floats, pdfs: Ints) -> tuple[Floats, I
     """
     mixtures = model.mixtures
     gaussians = np.flatnonzero(np.isin(mixtures.pdfs, pdfs))
-    owners, firsts = (
-        np.searchsorted(pdfs, mixtures.pdfs[gaussians]),
-        np.searchsorted(gaussians, mixtures.offsets[pdfs]),
-    )
+    owners = np.searchsorted(pdfs, mixtures.pdfs[gaussians])
+    firsts = np.searchsorted(gaussians, mixtures.offsets[pdfs])
     densities = mixtures.log_densities(model.transform(features), gaussians)
     peaks = np.maximum.reduceat(densities, firsts, axis=1)
     shares = np.exp(np.maximum(densities - peaks[:, owners], _LOWEST_EXPONENT))

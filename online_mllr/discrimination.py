@@ -16,10 +16,11 @@ from online_mllr.adapt.statistics import total
 from online_mllr.errors import InputError, OptionError
 from online_mllr.graph.lexicon import AnyCase
 from online_mllr.model import Model
+from online_mllr.search.forced import complete_path
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.rivals import split_graph
 from online_mllr.search.trended import search_words
-from online_mllr.search.viterbi import Decoder, Network
+from online_mllr.search.viterbi import Network
 from online_mllr.speaker import Speaker
 
 _log = logging.getLogger(__name__)
@@ -103,18 +104,13 @@ def _token(speaker: Speaker, features: Floats, words: Sequence[str]) -> mce.Toke
             extra={"kind": "unsayable"},
         )
         return None
-    search, scorer, pdfs = (
-        speaker.options.search,
-        speaker.adapted.mixtures.scorer,
-        model.acoustic.transitions.pdfs,
-    )
+    search, scorer = speaker.options.search, speaker.adapted.mixtures.scorer
+    pdfs = model.acoustic.transitions.pdfs
     unpruned = SearchOptions(np.inf, graphs[0].num_states + 1, search.acoustic_scale)
     wider = SearchOptions(_WIDER * search.beam, _WIDER * search.max_active, search.acoustic_scale)
     paths, graph_costs = [], []
     for graph, options in zip(graphs, (unpruned, wider), strict=True):
-        decoder = Decoder(Network(graph, pdfs), options)
-        decoder.advance(scorer, features)
-        if not (path := decoder.best_path()).complete:
+        if (path := complete_path(Network(graph, pdfs), scorer, features, [options])) is None:
             return None
         paths.append(pdfs[path.alignment])
         score = scorer.gaussian_posteriors(features, Posteriors.of_alignment(paths[-1]))[1]

@@ -10,15 +10,16 @@ from online_mllr.errors import InputError
 from online_mllr.graph.compiler import GraphCompiler
 from online_mllr.graph.lexicon import Lexicon
 from online_mllr.graph.spelling import Speller
+from online_mllr.search.forced import complete_path
 from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
-from online_mllr.search.viterbi import Decoder, Network
+from online_mllr.search.viterbi import Network
 from online_mllr.train.corpus import Batch, Corpus
 
 _SEARCHES = [SearchOptions(beam, 5000, 0.1) for beam in (10.0, 60.0)]  # the second if the first ends nowhere
 
 
-class Aligner:
+class CorpusAligner:
     """Keeps a corpus aligned with `model` and its re-estimates. Their graphs are compiled once."""
 
     def __init__(self, corpus: Corpus, model: AcousticModel, lexicon: Lexicon) -> None:
@@ -42,13 +43,9 @@ def align_evenly(corpus: Corpus, model: AcousticModel, lexicon: Lexicon) -> None
     pause = model.phones.optional_silence or 1
     for example in corpus.examples:
         spoken = [phone for ways in speller.pronounce(example.words) for phone in next(iter(ways))]
-        states, frames = (
-            np.concatenate([ids[phone] for phone in (pause, *spoken, pause)]),
-            len(example.features),
-        )
-        example.alignment = (
-            states[np.arange(frames) * len(states) // frames] if frames >= len(states) else None
-        )
+        states = np.concatenate([ids[phone] for phone in (pause, *spoken, pause)])
+        frames, count = len(example.features), len(states)
+        example.alignment = states[np.arange(frames) * count // frames] if frames >= count else None
     _require_some(corpus)
 
 
@@ -70,10 +67,5 @@ def _alignments(models: tuple[AcousticModel, AcousticModel], batch: Batch) -> It
     for example in batch:
         assert example.graph is not None
         network = Network(compiler.refreshed(example.graph, maker), model.transitions.pdfs)
-        features = example.transformed()
-        for options in _SEARCHES:
-            decoder = Decoder(network, options)
-            decoder.advance(model.mixtures.scorer, features)
-            if (path := decoder.best_path()).complete:
-                break
-        yield path.alignment if path.complete else None
+        path = complete_path(network, model.mixtures.scorer, example.transformed(), _SEARCHES)
+        yield None if path is None else path.alignment

@@ -21,7 +21,7 @@ from online_mllr.frontend.context import SpliceOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.lexicon import Lexicon, listing
 from online_mllr.train import covariances, reestimation, transforms, xmllr
-from online_mllr.train.alignment import Aligner, align_evenly
+from online_mllr.train.alignment import CorpusAligner, align_evenly
 from online_mllr.train.corpus import Corpus, Transcribed, normalised
 from online_mllr.train.phones import families, hmms_of, phones_of
 from online_mllr.train.tying import Question, tie
@@ -73,7 +73,7 @@ class Job:
 
     def aligned_corpus(self, system: System, plan: Plan) -> Corpus:
         corpus = self.corpus(system.frontend, plan)
-        Aligner(corpus, system.acoustic, self.lexicon).align(system.acoustic)
+        CorpusAligner(corpus, system.acoustic, self.lexicon).align(system.acoustic)
         return corpus
 
     def normalised_corpus(self, system: System, plan: Plan) -> Corpus:
@@ -82,7 +82,7 @@ class Job:
         if twin is None:
             return self.aligned_corpus(system, plan)
         corpus = self.corpus(system.frontend, plan)
-        aligner = Aligner(corpus, model, self.lexicon)
+        aligner = CorpusAligner(corpus, model, self.lexicon)
         aligner.align(replace(model, mixtures=twin))
         transforms.fit_speakers(corpus, model)
         aligner.align(model)
@@ -203,7 +203,7 @@ def refine(
     random, growing = np.random.default_rng(0), plan.passes - _SETTLING_PASSES
     sizes = np.linspace(model.mixtures.num_pdfs, plan.gaussians, growing + 1)[1:].round().astype(int)
     with job.progress(plan.name, plan.passes) as step:
-        aligner = Aligner(corpus, model, job.lexicon)
+        aligner = CorpusAligner(corpus, model, job.lexicon)
         for number in range(plan.passes):
             if number in plan.realignments:
                 aligner.align(model)

@@ -5,7 +5,7 @@ import numpy as np
 from online_mllr import load_model
 from online_mllr.executors import LocalExecutor
 from online_mllr.train import tying
-from online_mllr.train.alignment import Aligner
+from online_mllr.train.alignment import CorpusAligner
 from online_mllr.train.corpus import Corpus, normalised
 from online_mllr.train.phones import families
 from online_mllr.train.trainer import _read_system
@@ -51,7 +51,7 @@ def test_alike_phones_become_a_question(trained):
 def test_alignments_keep_their_path_and_get_the_trees_pdfs(trained):
     system = _read_system(trained / "stages/mono")
     corpus = Corpus(normalised(speech()[0], system.frontend, "online"), LocalExecutor())
-    Aligner(corpus, system.acoustic, LEXICON).align(system.acoustic)
+    CorpusAligner(corpus, system.acoustic, LEXICON).align(system.acoustic)
     old, before = system.acoustic.transitions, corpus.examples[0].alignment
     tied = tying.tie(corpus, system.acoustic, 30, [])
     new, after = tied.transitions, corpus.examples[0].alignment
