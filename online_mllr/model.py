@@ -160,7 +160,7 @@ def _model_file(path: Path) -> Path:
 
 def _read_spelled(model: Model, folder: Path) -> list[tuple[int, tuple[int, ...]]]:
     file = folder / "phones" / "align_lexicon.int"
-    if set(model.acoustic.phones.boundaries.values()) - {"nonword"} or not file.is_file():
+    if model.acoustic.phones.mark_words or not file.is_file():
         return []
     spelled = []
     for line in read_lines(file):

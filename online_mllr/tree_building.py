@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike as AnyPath
 from os import fspath
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +21,7 @@ from online_mllr.alignment import BEAM, Aligner
 from online_mllr.errors import InputError, OptionError
 from online_mllr.extraction import ready_features
 from online_mllr.features import Normaliser
+from online_mllr.formats.conf import preset_path
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
@@ -116,11 +116,7 @@ class TreeBuilder:
         self._mixtures: Mixtures = replace(mixtures, extension=None)  # trees are built for ordinary MLLR
 
     def observe(
-        self,
-        inputs: Inputs | None,
-        text: PathLike | None,
-        lexicon: PathLike | None,
-        step: Step,
+        self, inputs: Inputs | None, text: PathLike | None, lexicon: PathLike | None, step: Step
     ) -> list[Observed]:
         """Each speaker's statistics, by forced alignment."""
         if (inputs is not None) != self.options.needs_speakers:
@@ -174,7 +170,8 @@ class TreeBuilder:
             return clustering.fuzzy_tree(options.leaves or 2, adaptation.fuzzy_sweeps)
         units = Units.of(acoustic, states=options.units == "states")
         if options.method == "phonetic":
-            return nested_tree(units, read_phone_classes(options.phone_classes or _arpabet(), units.names))
+            file = options.phone_classes or preset_path("arpabet.classes")
+            return nested_tree(units, read_phone_classes(file, units.names))
         if options.method == "euclidean":
             return merging.euclidean_tree(self._mixtures, units)
         return merging.correlation_tree(self._mixtures, units, speakers)
@@ -199,9 +196,3 @@ class TreeBuilder:
             step(None)
         seen = np.flatnonzero(counts)
         return Observed(seen, counts[seen], sums[seen].astype(np.float32))
-
-
-def _arpabet() -> Path:
-    """A wheel holds conf/ inside the package, and a checkout beside it."""
-    inside, beside = (folder / "conf" / "arpabet.classes" for folder in Path(__file__).parents[:2])
-    return inside if inside.exists() else beside

@@ -21,6 +21,11 @@ class Phones:
     optional_silence: int | None = None  # the phone that may stand between words
     boundaries: Mapping[int, str] = field(default_factory=dict)  # begin, end, internal, singleton or nonword
 
+    @property
+    def mark_words(self) -> bool:
+        """Whether phones tell their place in a word."""
+        return bool(set(self.boundaries.values()) - {"nonword"})
+
     def base_name(self, phone: int) -> str:
         """Without the mark of its place in the word."""
         name = self.names.get(phone, str(phone))

@@ -91,7 +91,7 @@ class Clustering:
         """(C,) the side of each base class, given the base class of each of the Gaussians `members`."""
         places = np.full(len(self.silent), NO_NODE)
         places[members] = classes
-        whole = RegressionTree(np.array([NO_NODE]), np.zeros(len(self.silent), np.int64))
+        whole = RegressionTree.single(len(self.silent))
         regression = Regression(self.mixtures, whole, self.columns)
         halves = [_Halves(regression, speaker, places, start) for speaker in self.speakers]
         frames, sides = max(sum(each.speaker.counts.sum() for each in halves), 1), start

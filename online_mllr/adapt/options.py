@@ -73,6 +73,11 @@ class AdaptOptions:
         return self.folds or (1 if self.classes == "iterative" else 5)
 
     @property
+    def full_method(self) -> str:
+        """`methods` as --method would name them, in the order that they are applied."""
+        return "+".join(method for method in METHODS if method in self.methods)
+
+    @property
     def methods(self) -> frozenset[str]:
         """The papers' ways of choosing classes are about MLLR alone, so that is their default."""
         default = "fmllr+mllr" if self.classes == "prior" else "mllr"

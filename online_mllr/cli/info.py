@@ -99,7 +99,6 @@ def _of_model(model: "Model") -> dict[str, object]:
 
 
 def _of_profile(path: Path, folder: Path | None) -> _Described:
-    from online_mllr.adapt.options import METHODS
     from online_mllr.profile import Profile, state_of
     from online_mllr.trees.outline import outline
 
@@ -110,7 +109,7 @@ def _of_profile(path: Path, folder: Path | None) -> _Described:
     facts: dict[str, object] = {
         "model": f"fingerprint {state.fingerprint}",
         "speech": f"{profile.utterances} utterances, {profile.frames:.0f} frames",
-        "method": "+".join(method for method in METHODS if method in state.options.methods),
+        "method": state.options.full_method,
         "classes": f"{state.options.classes}: {len(in_use)} of {tree.num_nodes} nodes in use, starred below",
         "gain": f"{transforms.gain:.3f} a frame in the auxiliary function",
     }
@@ -142,9 +141,7 @@ def _of_tree(path: Path, folder: Path | None, bound: bool) -> _Described:
 
 def _model_for(fingerprint: str, folder: Path | None) -> "Model | None":
     """The model that the user named, or else the bundled one if it fits."""
-    from online_mllr.model import BUNDLED, load_model
+    from online_mllr.model import load_model
 
-    if folder is None and not BUNDLED.is_dir():
-        return None
     model = load_model(folder)
     return model if folder or model.fingerprint == fingerprint else None

@@ -122,11 +122,10 @@ def _read_config(context: click.Context, _: click.Parameter, name: str | None) -
 
 
 def _config_path(name: str) -> Path:
-    """A file, or else one of the presets, which a wheel holds inside the package and a checkout beside it."""
-    package = Path(__file__).parents[1]
-    presets = [
-        folder / "conf" / f"{name}.conf" for folder in (package, package.parent) if name == Path(name).name
-    ]
+    """A file, or else one of the presets."""
+    from online_mllr.formats.conf import preset_path
+
+    presets = [preset_path(f"{name}.conf")] if name == Path(name).name else []
     return next((path for path in (Path(name), *presets) if path.exists()), Path(name))
 
 

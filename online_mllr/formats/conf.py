@@ -5,10 +5,11 @@ import difflib
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from online_mllr.errors import OptionError
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, exists
 from online_mllr.formats.text import Line, read_verbatim, split_lines
 
 if TYPE_CHECKING:
@@ -32,6 +33,12 @@ _WANTED = {bool: "true or false", int: "a whole number", float: "a number, with 
 class Setting:
     value: str
     place: str
+
+
+def preset_path(name: str) -> Path:
+    """A file of conf/, which a wheel holds inside the package and a checkout beside it."""
+    inside, beside = (folder / "conf" / name for folder in Path(__file__).parents[1:3])
+    return inside if exists(inside) else beside
 
 
 def read_conf(path: PathLike) -> dict[str, Setting]:

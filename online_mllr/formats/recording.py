@@ -14,8 +14,8 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.audio_headers import check_container, check_log, cut_short
+from online_mllr.frontend.samples import HIGHEST_RATE, LOWEST_RATE
 
-LOWEST_RATE, HIGHEST_RATE = 4000, 384000
 BLOCK = 1 << 16
 _KEPT_BLOCKS = 128  # 32 MB: nine minutes at 16 kHz
 _UNKNOWN_LENGTH = 1 << 62

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from online_mllr._arrays import Floats
+from online_mllr._options import flag
 from online_mllr.errors import OptionError
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "blackman", "rectangular")
@@ -19,7 +20,7 @@ def check_option(options: object, name: str, allowed: bool, rule: str) -> None:
     if not allowed:
         value = getattr(options, name)
         shown = str(value).lower() if isinstance(value, bool) else value
-        raise OptionError(f"--{name.replace('_', '-')}={shown} {rule}")
+        raise OptionError(f"{flag(name)}={shown} {rule}")
 
 
 def check_range(options: object, name: str, low: float, high: float) -> None:

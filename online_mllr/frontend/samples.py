@@ -9,7 +9,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OptionError
 
 FULL_SCALE = 32768.0
-_LOWEST_RATE, _HIGHEST_RATE = 4000, 384000
+LOWEST_RATE, HIGHEST_RATE = 4000, 384000
 _MOST_CHANNELS = 64
 _LOUDEST_FLOAT = 8.0  # lossy codecs and float files overshoot ±1, but not this far
 
@@ -82,9 +82,9 @@ class SampleStream:
     """
 
     def __init__(self, from_rate: float, to_rate: float) -> None:
-        if not _LOWEST_RATE <= from_rate <= _HIGHEST_RATE:
+        if not LOWEST_RATE <= from_rate <= HIGHEST_RATE:
             raise OptionError(
-                f"the sample rate must be from {_LOWEST_RATE} to {_HIGHEST_RATE} Hz, not {from_rate}"
+                f"the sample rate must be from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {from_rate}"
             )
         self._odd_byte = b""
         self._resampler = None

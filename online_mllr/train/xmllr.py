@@ -24,7 +24,7 @@ from online_mllr.adapt.statistics import Statistics, add_by_gaussian
 from online_mllr.train.corpus import Batch, aligned
 from online_mllr.train.reestimation import share
 from online_mllr.trees.merging import Observed
-from online_mllr.trees.tree import NO_NODE, RegressionTree
+from online_mllr.trees.tree import RegressionTree
 
 _OPTIONS = AdaptOptions("mllr", "prior", "full", prior_frames=200.0)
 _SILENCE_WEIGHT = 0.05
@@ -65,7 +65,7 @@ def extended(mixtures: Mixtures, speakers: Sequence[Observed], length: int) -> M
 def speaker_transforms(mixtures: Mixtures, speakers: Sequence[Observed]) -> Floats:
     """(S, D, E+1) one for all of each speaker's Gaussians."""
     count = mixtures.num_gaussians
-    tree = RegressionTree(np.array([NO_NODE]), np.zeros(count, np.int64))
+    tree = RegressionTree.single(count)
     kind = ExactEstimator if isinstance(mixtures, FullMixtures) else Estimator
     estimator = kind(mixtures, np.zeros(count, bool), tree, _OPTIONS)
     transforms = np.tile(np.eye(mixtures.dim, mixtures.long_means.shape[1] + 1), (len(speakers), 1, 1))

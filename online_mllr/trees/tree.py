@@ -38,6 +38,11 @@ class RegressionTree:
     mixing: Mixing | None = None
     predictors: Predictors | None = None
 
+    @classmethod
+    def single(cls, gaussians: int) -> "RegressionTree":
+        """One class for all of so many Gaussians."""
+        return cls(np.array([NO_NODE]), np.zeros(gaussians, np.int64))
+
     def __repr__(self) -> str:
         return f"<RegressionTree: {len(self.gaussian_nodes)} Gaussians in {len(self.leaves)} leaves>"
 

@@ -6,7 +6,6 @@ from statistics import median
 from matplotlib import style
 
 from online_mllr import __version__
-from online_mllr.adapt.options import METHODS
 from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_speaker, gain_by_utterance
 from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.report.markup import Html, drawing, tag
@@ -50,8 +49,7 @@ def _settings(options: Options) -> str:
     adaptation = options.adaptation
     if options.mode.adapt == "none":
         return "--adapt none"
-    method = "+".join(method for method in METHODS if method in adaptation.methods)
-    return f"--adapt {options.mode.adapt} --method {method} --classes {adaptation.classes}"
+    return f"--adapt {options.mode.adapt} --method {adaptation.full_method} --classes {adaptation.classes}"
 
 
 def _cards(findings: Findings, comparison: Comparison | None) -> list[Html]:

@@ -126,7 +126,7 @@ def transforms_of(tmf: Tmf, hmm_set: HmmSet, source: str) -> Transforms:
             "Use the MMF that it was made for."
         )
     if header.rcid == GLOBAL:
-        tree, numbers = RegressionTree(np.array([NO_NODE]), np.zeros(len(hmm_set.gaussians), int)), [1]
+        tree, numbers = RegressionTree.single(len(hmm_set.gaussians)), [1]
     elif htk_tree is not None and hmm_set.tree is not None and header.rcid == htk_tree.name:
         tree, numbers = hmm_set.tree, htk_tree.numbers
     else:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from online_mllr._arrays import Floats
-from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.formats.conf import conf_text
 from online_mllr.formats.files import read_bytes, write_bytes
 from online_mllr.formats.gaussians import SUFFIX, encode_extras
@@ -33,7 +33,7 @@ def write_model_folder(
     occupancies: Floats | None = None,
 ) -> None:
     """`occupancies` (P,) are the frames of each pdf."""
-    texts = _phone_files(model) | {"lexicon.txt": _lexicon_text(lexicon)}
+    texts = phone_files(model.phones) | {"lexicon.txt": _lexicon_text(lexicon)}
     files = {name: text.encode() for name, text in texts.items()} | _frontend_files(frontend)
     for name, mixtures in (("final.mdl", model.mixtures), ("final.alimdl", model.speaker_independent)):
         if mixtures is not None:
@@ -69,16 +69,13 @@ def _replace(folder: Path, files: Mapping[str, bytes]) -> None:
             (folder / name).unlink()
 
 
-def _phone_files(model: AcousticModel) -> dict[str, str]:
-    phones = model.phones
+def phone_files(phones: Phones) -> dict[str, str]:
+    """The texts that describe the phones, by path. A graph folder has them too."""
+    names, places = [(0, "<eps>"), *sorted(phones.names.items())], sorted(phones.boundaries.items())
     files = {
-        "phones.txt": "".join(
-            f"{name} {phone}\n" for phone, name in [(0, "<eps>"), *sorted(phones.names.items())]
-        ),
+        "phones.txt": "".join(f"{name} {phone}\n" for phone, name in names),
         "phones/silence.csl": ":".join(map(str, sorted(phones.silence))) + "\n",
-        "phones/word_boundary.int": "".join(
-            f"{p} {place}\n" for p, place in sorted(phones.boundaries.items())
-        ),
+        "phones/word_boundary.int": "".join(f"{phone} {place}\n" for phone, place in places),
     }
     if phones.optional_silence is not None:
         files["phones/optional_silence.txt"] = phones.names[phones.optional_silence] + "\n"
