@@ -14,8 +14,6 @@ from online_mllr.frontend.mfcc import MfccOptions, MfccStream
 from online_mllr.frontend.psf import PsfOptions, PsfStream
 from online_mllr.frontend.stream import Stream
 
-__all__ = ["CMVN_MODES", "FrontEnd", "Stream"]
-
 CMVN_MODES = ("online", "speaker", "utterance", "none")
 
 

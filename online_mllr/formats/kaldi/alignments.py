@@ -1,6 +1,6 @@
 """Alignments and posteriors as values of tables.
 
-Pass `read_alignment` or `read_posteriors` to `read_table`, and what `encode_...` gives to
+Pass `read_alignment` or `read_posteriors` to `read_table`, and what `encode_alignment` gives to
 `TableWriter.write_encoded`. Only the model knows how large an id may be: the caller checks that.
 """
 
@@ -60,23 +60,6 @@ def read_posteriors(reader: Reader) -> StoredPosteriors:
             reader.fail("a posterior's weight is NaN or infinite")
     frames = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     return StoredPosteriors(frames, ids.astype(np.int32), weights.astype(np.float32), len(counts))
-
-
-def encode_posteriors(posteriors: Posteriors, num_frames: int, binary: bool = True) -> bytes:
-    frames: list[list[tuple[int, np.float32]]] = [[] for _ in range(num_frames)]
-    for frame, label, weight in zip(posteriors.frames, posteriors.ids, posteriors.weights, strict=True):
-        frames[frame].append((int(label), np.float32(weight)))
-    if not binary:
-        groups = ("".join(f"{label} {weight!s} " for label, weight in pairs) for pairs in frames)
-        return "".join([*(f"[ {group}] " for group in groups), "\n"]).encode()
-    writer = Writer()
-    writer.integer(len(frames))
-    for pairs in frames:
-        writer.integer(len(pairs))
-        for label, weight in pairs:
-            writer.integer(label)
-            writer.real(float(weight))
-    return bytes(writer)
 
 
 def _length(reader: Reader, wanted: str) -> int:

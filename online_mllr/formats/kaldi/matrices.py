@@ -9,7 +9,7 @@ from io import BytesIO
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.formats.files import PathLike, write_bytes
+from online_mllr.formats.files import PathLike
 from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
 
 MAX_VALUES = 1 << 28
@@ -71,8 +71,3 @@ def read_matrix_file(path: PathLike) -> Floats:
     if not np.isfinite(matrix).all():
         reader.fail("the matrix holds NaN or infinity")
     return matrix
-
-
-def write_matrix_file(path: PathLike, matrix: Floats, double: bool = False) -> None:
-    """Kaldi keeps statistics in `double` precision."""
-    write_bytes(path, encode_matrix(matrix, double=double))

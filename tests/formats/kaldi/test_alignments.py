@@ -3,12 +3,8 @@ import numpy as np
 import pytest
 
 from online_mllr.errors import InputError
-from online_mllr.formats.kaldi.alignments import (
-    encode_alignment,
-    encode_posteriors,
-    read_alignment,
-    read_posteriors,
-)
+from online_mllr.formats.kaldi.alignments import encode_alignment, read_alignment, read_posteriors
+from online_mllr.formats.kaldi.stream import Writer
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
 from tests.formats.forms import SAVED_AS, saved
 
@@ -17,6 +13,23 @@ READERS = {"ali.ark": read_alignment, "post.ark": read_posteriors}
 
 def table(rspecifier, read_value):
     return {entry.key: entry.load() for entry in read_table(str(rspecifier), read_value)}
+
+
+def encode_posteriors(posteriors, num_frames, binary):
+    frames = [[] for _ in range(num_frames)]
+    for frame, label, weight in zip(posteriors.frames, posteriors.ids, posteriors.weights, strict=True):
+        frames[frame].append((int(label), np.float32(weight)))
+    if not binary:
+        groups = ("".join(f"{label} {weight!s} " for label, weight in pairs) for pairs in frames)
+        return "".join([*(f"[ {group}] " for group in groups), "\n"]).encode()
+    writer = Writer()
+    writer.integer(len(frames))
+    for pairs in frames:
+        writer.integer(len(pairs))
+        for label, weight in pairs:
+            writer.integer(label)
+            writer.real(float(weight))
+    return bytes(writer)
 
 
 def copy(rspecifier, read_value, wspecifier):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from online_mllr.errors import InputError, OptionError, OutputError
-from online_mllr.formats.kaldi.matrices import encode_matrix, read_matrix_file, write_matrix_file
+from online_mllr.formats.kaldi.matrices import encode_matrix, read_matrix_file
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
 from tests.formats.forms import SAVED_AS, feed_stdin, saved
 
@@ -70,7 +70,7 @@ def test_writes_what_kaldi_writes(kaldi):
 def test_matrix_files_survive_byte_for_byte(kaldi):
     for path, double in [(kaldi / "tri3/final.mat", False), (kaldi / "tri1/global_cmvn.stats", True)]:
         matrix = read_matrix_file(path)
-        write_matrix_file("copy", matrix, double)
+        Path("copy").write_bytes(encode_matrix(matrix, double=double))
         np.testing.assert_array_equal(kaldiio.load_mat("copy"), matrix)
         if path.read_bytes().startswith(b"\0B"):
             assert Path("copy").read_bytes() == path.read_bytes()
