@@ -1,11 +1,13 @@
-"""A batch's features, for those who want them without decoding."""
+"""A batch's features, for those who want them and not the words: raw, ready for the model, or adapted."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from online_mllr._arrays import Floats
-from online_mllr.errors import InputError
+from online_mllr.errors import InputError, OptionError
 from online_mllr.features import Normaliser
 from online_mllr.formats.audio import Audio
 from online_mllr.formats.files import read_bytes, write_bytes
@@ -14,7 +16,10 @@ from online_mllr.formats.kaldi.tables import Specifier, TableWriter
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.listening import hear, load_frames
 from online_mllr.model import Model
-from online_mllr.sharding import Shard, by_speaker
+from online_mllr.profile import Profile
+from online_mllr.session import Session
+from online_mllr.sharding import Shard, by_speaker, profile_path
+from online_mllr.speaker import Speaker
 
 Extracted = tuple[Utterance, Floats | InputError]
 
@@ -40,6 +45,48 @@ def ready_features(
         normaliser.measure(frames for _, frames in loaded if not isinstance(frames, InputError))
     for utterance, frames in loaded:
         yield utterance, frames if isinstance(frames, InputError) else normaliser.process(frames)
+
+
+def adapted_features(
+    model: Model, inputs: Inputs, options: Mapping[str, Any], profiles: Path | None = None
+) -> Iterator[Extracted]:
+    """Each input as soon as it has come, under the fMLLR transform of its speaker's speech up to its own end.
+
+    Speakers may take turns. A profile in the folder `profiles` is resumed, and saved when its speaker is done.
+    """
+    keywords = {**options, "method": "fmllr", "adapt": "incremental"}
+    if Session(Speaker(model, None, None, keywords)).normaliser.mode == "speaker":
+        raise OptionError(
+            "--cmvn=speaker needs all of a speaker's speech first. "
+            "Put apply-cmvn and add-deltas before this filter, or leave it out."
+        )
+    sessions: dict[str, Session] = {}
+    to_come = Counter(inputs.speaker_sizes or {})
+
+    def begin(name: str) -> Session:
+        path = profiles and profile_path(profiles, name)
+        return Session(Speaker(model, Profile.load(path) if path and path.exists() else None, None, keywords))
+
+    def finish(name: str) -> None:
+        speaker = sessions.pop(name).speaker
+        if profiles is not None:
+            speaker.profile.save(profile_path(profiles, name))
+
+    for utterance in inputs:
+        name = utterance.speaker
+        try:
+            frames = load_frames(model, utterance)
+            session = sessions[name] = sessions.get(name) or begin(name)
+            features = session.end(frames).features
+        except InputError as error:
+            yield utterance, error
+        else:
+            yield utterance, session.speaker.adapted.transform(features)
+        to_come[name] -= 1
+        if to_come[name] == 0 and name in sessions:
+            finish(name)
+    for name in list(sessions):
+        finish(name)
 
 
 @contextmanager
@@ -71,8 +118,8 @@ def _frames(source: Model | FrontEnd, utterance: Utterance) -> Extracted:
         if isinstance(source, Model):
             return utterance, load_frames(source, utterance)
         loaded = utterance.load()
-        return utterance, next(hear(source, loaded, None, utterance.key)).frames if isinstance(
-            loaded, Audio
-        ) else loaded
+        if isinstance(loaded, Audio):
+            return utterance, next(hear(source, loaded, None, utterance.key)).frames
+        return utterance, loaded
     except InputError as error:
         return utterance, error

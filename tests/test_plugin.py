@@ -11,7 +11,7 @@ import pytest
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.cli.main import run
 from online_mllr.evaluation import count_errors
-from online_mllr.filtering import adapted_features
+from online_mllr.extraction import adapted_features
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.htk.tmf import read_tmf
 from online_mllr.formats.inputs import open_inputs

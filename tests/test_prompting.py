@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from online_mllr import load_model
-from online_mllr.comparison import DEMO
+from online_mllr.demo import DEMO
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.prompting import Prompter, read_script
 from online_mllr.speaker import Speaker

@@ -53,7 +53,7 @@ def command(
       online-mllr transform scp:feats.scp ark:- --utt2spk utt2spk --model exp/tri1 |
         gmm-decode-faster exp/tri1/final.mdl exp/tri1/graph/HCLG.fst ark:- ark,t:words
     """
-    from online_mllr.filtering import adapted_features
+    from online_mllr.extraction import adapted_features
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.kaldi.tables import TableWriter
     from online_mllr.model import load_model

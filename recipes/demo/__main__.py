@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from online_mllr.comparison import DEMO, compare
+from online_mllr.demo import DEMO, compare
 from online_mllr.model import load_model
 
 SCRIPT = Path(__file__).with_name("script.txt")

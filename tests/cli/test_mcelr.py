@@ -9,7 +9,7 @@ import pytest
 
 from online_mllr import Adapter, OnlineMllrError, Profile, load_model
 from online_mllr.cli.main import run
-from online_mllr.comparison import DEMO
+from online_mllr.demo import DEMO
 from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import TableWriter

@@ -1,4 +1,4 @@
-"""One speaker's utterances decoded twice over, without adaptation and with it."""
+"""The demo: one speaker's utterances decoded twice over, without adaptation and with it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
