@@ -22,16 +22,18 @@ def check_options(options: Any, positive: tuple[str, ...] = ()) -> None:
         if get_origin(kind) is Literal:
             sound, wanted = value in allowed, f"one of {', '.join(allowed)}"
         elif allowed[0] in (int, float):
-            sound = isinstance(value, Integral if allowed[0] is int else Real) and not isinstance(value, bool)
-            sound = (
-                sound
-                and (value > 0 if name in positive else value >= 0)
-                and (value < math.inf or name == "beam")
-            )
-            wanted = f"a {'whole ' * (allowed[0] is int)}number {'above zero' if name in positive else 'from zero up'}"
+            whole, finite = allowed[0] is int, name != "beam"
+            sound = _is_number(value, whole, finite) and (value > 0 if name in positive else value >= 0)
+            wanted = f"a {'whole ' * whole}number {'above zero' if name in positive else 'from zero up'}"
             if sound:  # numpy's numbers cannot be saved as JSON
                 object.__setattr__(options, name, allowed[0](value))
         else:
             sound, wanted = isinstance(value, allowed[0]), "true or false" if kind is bool else "text"
         if not sound and not (value is None and type(None) in allowed):
             raise OptionError(f"{flag(name)}={value}: give {wanted}.")
+
+
+def _is_number(value: Any, whole: bool, finite: bool) -> bool:
+    if not isinstance(value, Integral if whole else Real) or isinstance(value, bool):
+        return False
+    return not finite or bool(value < math.inf)

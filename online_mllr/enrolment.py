@@ -126,11 +126,8 @@ class Enrolment:
 
     def speaker(self) -> Speaker:
         """With all the speech at hand, its own mean is best: that is where a decoder's running mean will settle."""
-        static = (
-            {}
-            if self.incremental or self.model.defaults.get("cmvn", "online") != "online"
-            else {"cmvn": "speaker"}
-        )
+        online = self.model.defaults.get("cmvn", "online") == "online"
+        static = {"cmvn": "speaker"} if online and not self.incremental else {}
         return Speaker(self.model, None, self.tree, {**static, **self.options})
 
     def teach(self, speaker: Speaker, lesson: Lesson, guide: AdaptedModel) -> None:

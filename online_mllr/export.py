@@ -109,11 +109,8 @@ class Exporter:
             )
 
     def _add_to_archives(self, name: str, speaker: Speaker) -> None:
-        transforms, methods, dim = (
-            speaker.state.transforms,
-            speaker.options.adaptation.methods,
-            self._model.dim,
-        )
+        transforms, methods = speaker.state.transforms, speaker.options.adaptation.methods
+        dim = self._model.dim
         if not methods & {"fmllr", "mllr"}:
             raise OptionError(
                 f"{name} has neither fmllr nor mllr, so nothing for an archive. Export a model."

@@ -137,9 +137,8 @@ def _tree_beside(name: str, model: Model) -> RegressionTree:
 
 
 def _checked_means(mllr: RegtreeMllr, tree: RegressionTree, dim: int, place: str) -> Transforms:
-    if (found := (len(mllr.choices), mllr.matrices.shape[1])) != (
-        wanted := (len(base_class_nodes(tree)), dim)
-    ):
+    found, wanted = (len(mllr.choices), mllr.matrices.shape[1]), (len(base_class_nodes(tree)), dim)
+    if found != wanted:
         raise InputError(
             f"{place}: it is for {found[0]} classes and {found[1]} dimensions, not {wanted[0]} and {dim}. "
             "Give the model and the tree that it was made with."

@@ -14,9 +14,7 @@ _log = logging.getLogger(__name__)
 
 _BLOCK = 0.02  # seconds; the last words wait for the block that ends the pause
 _WAIT = 0.1  # seconds that one `read` waits for sound
-_STALLED = (
-    100  # reads in a row without any; not a time, so that a suspended process does not blame the device
-)
+_STALLED = 100  # empty reads in a row; not a time, so that a suspended process does not blame the device
 _BEHIND = 3  # seconds of waiting sound that are worth a warning
 _SEE_DEVICES = "Choose another with --device; `online-mllr live --list-devices` lists them."
 
@@ -125,16 +123,18 @@ class Microphone:
         forms = [(rate, channels) for channels in (1, 2, device.channels) for rate in (wanted, device.rate)]
         for rate, channels in dict.fromkeys(form for form in forms if form[1] <= device.channels):
             try:
-                return self._library.InputStream(
+                stream = self._library.InputStream(
                     device=device.number,
                     samplerate=rate,
                     channels=channels,
                     dtype="int16",
                     blocksize=round(rate * _BLOCK),
                     callback=self._queue,
-                ), rate
+                )
             except self._library.PortAudioError as error:
                 reason = error
+            else:
+                return stream, rate
         raise DeviceError(f"The input {self.name!r} cannot be opened ({reason}). {_SEE_DEVICES}")
 
     def _queue(self, block: Any, _frames: int, _time: Any, status: Any) -> None:

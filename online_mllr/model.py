@@ -47,9 +47,8 @@ class Model:
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
     file: Path | None = None  # final.mdl or the MMF
     hmm_set: HmmSet | None = None  # an MMF's names and sharing, for writing it again
-    spelled: Sequence[
-        tuple[int, tuple[int, ...]]
-    ] = ()  # (word, phones), to time words if phones bear no marks
+    # (word, phones), to time words if phones bear no marks
+    spelled: Sequence[tuple[int, tuple[int, ...]]] = ()
 
     def __repr__(self) -> str:
         return f"<Model {self.directory}: {self.acoustic.mixtures.num_gaussians} Gaussians, {self.dim} dimensions>"

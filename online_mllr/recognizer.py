@@ -103,10 +103,8 @@ def warm_up(spare: Recognizer) -> None:
     if spare._mode.adapt != "none":  # noise has no words, so the model's own means stand in for speech
         mixtures = speaker.model.acoustic.mixtures
         chosen = np.linspace(0, mixtures.num_gaussians - 1, _WARMING_FRAMES).astype(int)
-        features, pdfs = (
-            mixtures.means[chosen].astype(np.float32),
-            Posteriors.of_alignment(mixtures.pdfs[chosen]),
-        )
+        features = mixtures.means[chosen].astype(np.float32)
+        pdfs = Posteriors.of_alignment(mixtures.pdfs[chosen])
         speaker.add(features, speaker.gaussian_posteriors(features, pdfs))
         speaker.estimate()
         speaker.gaussian_posteriors(features, pdfs)

@@ -156,6 +156,5 @@ def _copies(model: Model) -> int | None:
 
 def _natural_blocks(model: Model) -> int:
     """After LDA, blocks of about the size of the cepstra."""
-    return _copies(model) or next(
-        (count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1
-    )
+    counts = (count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20)
+    return _copies(model) or next(counts, 1)

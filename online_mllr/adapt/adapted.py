@@ -35,7 +35,7 @@ class AdaptedModel:
             raise InputError(f"The features have shape {features.shape}; give {self.mixtures.dim} columns.")
         if self.feature_transform is None:
             return features
-        matrix, offset = self._single
+        matrix, offset = self._in_single_precision
         return np.asarray(project(features, matrix) + offset)
 
     def log_likelihoods(self, features: Floats) -> Floats:
@@ -46,15 +46,12 @@ class AdaptedModel:
 
     @cached_property
     def log_determinant(self) -> float:
-        return (
-            0.0
-            if self.feature_transform is None
-            else float(np.linalg.slogdet(self.feature_transform[:, :-1])[1])
-        )
+        if self.feature_transform is None:
+            return 0.0
+        return float(np.linalg.slogdet(self.feature_transform[:, :-1])[1])
 
     @cached_property
-    def _single(self) -> tuple[Floats, Floats]:
+    def _in_single_precision(self) -> tuple[Floats, Floats]:
         assert self.feature_transform is not None
-        return self.feature_transform[:, :-1].astype(np.float32), self.feature_transform[:, -1].astype(
-            np.float32
-        )
+        matrix, offset = self.feature_transform[:, :-1], self.feature_transform[:, -1]
+        return matrix.astype(np.float32), offset.astype(np.float32)

@@ -40,10 +40,8 @@ def loss_and_gradient(original: Mixtures, transforms: Transforms, token: Token) 
     """The gradient (L, D, E+1) is for each leaf's matrix."""
     tree, mixtures = transforms.tree, original.with_means(transforms.adapted_means(original))
     contest = token.contest(mixtures)
-    lead, gradient = (
-        contest.handicap,
-        np.zeros((len(tree.leaves), original.dim, original.long_means.shape[1] + 1)),
-    )
+    lead = contest.handicap
+    gradient = np.zeros((len(tree.leaves), original.dim, original.long_means.shape[1] + 1))
     for sign, pdfs in ((1, contest.wrong), (-1, contest.right)):
         gaussians, score = mixtures.scorer.gaussian_posteriors(token.features, Posteriors.of_alignment(pdfs))
         lead += sign * score

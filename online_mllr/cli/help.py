@@ -20,9 +20,8 @@ _PARTS = {
     "Reading input": ("cmvn", "raw_rate", "encoding", "no_commands"),
 }
 _PART_OF = {flag(name): title for title, names in _PARTS.items() for name in names}
-_RANGE = re.compile(
-    r"  \[[^\]]*x[<>][^\]]*\]$"
-)  # click's note of limits, which an error gives if they matter
+# click's note of limits, which an error gives if they matter
+_RANGE = re.compile(r"  \[[^\]]*x[<>][^\]]*\]$")
 
 
 class Command(click.Command):

@@ -64,14 +64,16 @@ def _of_model(model: "Model") -> dict[str, object]:
 
     acoustic, frontend, graph = model.acoustic, model.frontend, model.graph
     phones, length = acoustic.phones, acoustic.mixtures.long_means.shape[1]
-    words = 0 if graph is None else len(set(graph.arcs["word"].tolist()) - {0})
+    size = "none"
+    if graph is not None:
+        words = len(set(graph.arcs["word"].tolist()) - {0})
+        size = f"{graph.num_states} states, {len(graph.arcs)} arcs, {words} words"
     stages = ["not known: give it ready features"]
     if frontend is not None:
         kind = type(frontend.cepstra).__name__.removesuffix("Options").upper()
         stages = [f"{frontend.raw_dim} {kind} at {frontend.sample_rate} Hz"]
-        stages += [
-            "mean and variance normalisation" if frontend.cmvn.norm_vars else "mean normalisation"
-        ] * frontend.cmvn.norm_means
+        if frontend.cmvn.norm_means:
+            stages += ["mean and variance normalisation" if frontend.cmvn.norm_vars else "mean normalisation"]
         stages += [f"deltas of order {frontend.deltas.delta_order}"] if frontend.deltas else []
         stages += [f"{frontend.splice.width} frames spliced, LDA"] if frontend.splice else []
     facts: dict[str, object] = {
@@ -92,9 +94,7 @@ def _of_model(model: "Model") -> dict[str, object]:
         "training": "speaker-independent" if acoustic.speaker_independent is None else "speaker-adaptive",
         "phones": f"{len(acoustic.transitions.hmms)}, with {acoustic.transitions.num_ids} transition ids",
         "silence": " ".join(sorted({phones.base_name(phone) for phone in phones.silence})) or "none",
-        "graph": "none"
-        if graph is None
-        else f"{graph.num_states} states, {len(graph.arcs)} arcs, {words} words",
+        "graph": size,
     }
 
 

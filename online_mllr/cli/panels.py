@@ -94,10 +94,8 @@ def _tree_lines(transforms: Transforms, width: int) -> list[Text]:
     for node, parent in enumerate(tree.parents[1:], 1):
         lefts[node] = lefts[parent] + taken[parent]
         taken[parent] += shares[node]
-    lines, below = (
-        defaultdict[int, Text](Text),
-        Text(),
-    )  # `below` has the frames of leaves too narrow for them
+    lines = defaultdict[int, Text](Text)
+    below = Text()  # the frames of leaves too narrow for them
     for node in np.argsort(lefts, kind="stable"):
         left, frames = round(lefts[node]), transforms.occupancies[node]
         if (size := round(lefts[node] + shares[node]) - left - 1) > 0:

@@ -42,17 +42,9 @@ def decode_fst(content: bytes, name: str) -> Graph:
         graph = Graph(start, *_vector_body(cursor, states))
     if not 0 <= start < graph.num_states:
         raise InputError(f"{name}: the graph is empty or has no start state. Build it again.")
-    targets = graph.arcs["target"]
-    if (
-        (
-            (targets < 0)
-            | (targets >= graph.num_states)
-            | (graph.arcs["label"] < 0)
-            | (graph.arcs["word"] < 0)
-        ).any()
-        or not (graph.arcs["cost"] > -np.inf).all()
-        or not (graph.final_costs > -np.inf).all()
-    ):
+    targets, labels, words, costs = (graph.arcs[field] for field in ("target", "label", "word", "cost"))
+    astray = (targets < 0) | (targets >= graph.num_states) | (labels < 0) | (words < 0)
+    if astray.any() or not (costs > -np.inf).all() or not (graph.final_costs > -np.inf).all():
         raise cursor.damaged("an arc has an impossible state, label or weight")
     return graph
 

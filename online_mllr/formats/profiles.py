@@ -79,10 +79,8 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.optional("variance_scales", float, nodes, dim),
         file.value("gain", float),
     )
-    scales = transforms.variance_scales
-    if not -1 <= transforms.classes.min() <= transforms.classes.max() < nodes or (
-        scales is not None and scales.min() <= 0
-    ):
+    classes, scales = transforms.classes, transforms.variance_scales
+    if not -1 <= classes.min() <= classes.max() < nodes or (scales is not None and scales.min() <= 0):
         file.fail("a class or a variance scale is impossible")
     folds = [_read_fold(file, f"{number}/", transforms, dim) for number in range(count)]
     if any(fold.shapes() != folds[0].shapes() for fold in folds):

@@ -77,9 +77,8 @@ class WordDecoder:
 def _search(polynomials: Floats, scores: Floats, durations: Ints) -> None:
     words, states, powers, frames = polynomials.shape
     ready = np.empty((states + 1, frames + 1))  # the best score with which a state can be entered at a frame
-    stays = np.empty(
-        (states, frames), np.int64
-    )  # how long the best path that leaves after a frame has stayed
+    # How long the best path that leaves after a frame has stayed.
+    stays = np.empty((states, frames), np.int64)
     running = np.empty(frames)  # by frame of entry
     for word in range(words):
         for t in range(frames + 1):

@@ -89,9 +89,8 @@ def _class_sums(mixtures: Mixtures, classes: Ints, count: int, speakers: Sequenc
     A frame is measured from its pdf's mean, so that the contexts which a speaker happened to read do not
     pass for a trait of the voice; and in average standard deviations, so that no dimension drowns the rest.
     """
-    expected = np.add.reduceat(mixtures.means * mixtures.weights[:, None], mixtures.offsets[:-1])[
-        mixtures.pdfs
-    ]
+    pdf_means = np.add.reduceat(mixtures.means * mixtures.weights[:, None], mixtures.offsets[:-1])
+    expected = pdf_means[mixtures.pdfs]
     deviations, sums = _deviations(mixtures), []
     for each in speakers:
         shifts = (each.sums - each.counts[:, None] * expected[each.gaussians]) / deviations

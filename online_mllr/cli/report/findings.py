@@ -8,9 +8,7 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.batch import Finished, Outcome
 from online_mllr.evaluation import Difference, Errors, Transcripts, errors_by_speaker, paired_difference
 
-DETAILED = (
-    8  # speakers whose transforms are kept, so that neither the memory nor the page grows with the rest
-)
+DETAILED = 8  # speakers whose transforms are kept, so that neither memory nor the page grows with the rest
 
 
 @dataclass

@@ -157,12 +157,8 @@ def _read_phones(folders: list[Path]) -> Phones:
     phones = Phones(names, boundaries=_read_boundaries(folders, names))
     phones = replace(phones, silence=_read_silence(folders, phones))
     optional = _first(folders, "phones/optional_silence.txt", "phones/optional_silence.int")
-    return replace(
-        phones,
-        optional_silence=ids.get(read_text(optional).strip())
-        if optional
-        else min(phones.silence, default=None),
-    )
+    pause = ids.get(read_text(optional).strip()) if optional else min(phones.silence, default=None)
+    return replace(phones, optional_silence=pause)
 
 
 def _read_silence(folders: list[Path], phones: Phones) -> frozenset[int]:
