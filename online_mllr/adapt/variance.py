@@ -45,8 +45,6 @@ def estimate_scales(
         if node:
             scales[node] = scales[parent]
         if transforms.classes[node] == node:
-            scale = (errors[node] + prior_frames * scales[node]) / (
-                transforms.occupancies[node] + prior_frames
-            )
-            scales[node] = np.maximum(scale, _SMALLEST_SCALE)
+            frames = transforms.occupancies[node] + prior_frames
+            scales[node] = np.maximum((errors[node] + prior_frames * scales[node]) / frames, _SMALLEST_SCALE)
     return scales

@@ -14,9 +14,8 @@ _SMALLEST_POSTERIOR = 1e-7
 _FIRST_TOKENS_A_FRAME = 128
 _MOST_TOKENS = 1 << 27
 
-_Arcs = tuple[
-    Ints, Ints, Ints, Floats
-]  # each state's first arc; each arc's target, column and log probability
+# Each state's first arc; each arc's target, column and log probability.
+_Arcs = tuple[Ints, Ints, Ints, Floats]
 _Tokens = tuple[Ints, Ints, Floats]  # the first token after each number of frames; each token's state and α
 
 
