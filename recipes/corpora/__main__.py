@@ -9,6 +9,7 @@ import click
 
 from online_mllr.errors import InputError, OnlineMllrError
 from online_mllr.formats.text import read_keyed
+from recipes.comparison import print_table
 from recipes.corpora import layouts
 
 CORPORA = {
@@ -52,10 +53,11 @@ def main(corpus, source, data, download):
         prepare(source, data / corpus)
     except (OnlineMllrError, OSError) as error:
         raise click.ClickException(str(error)) from None
-    print("| Directory | Speakers | Utterances |\n|---|---|---|")
+    rows = []
     for file in sorted((data / corpus).rglob("utt2spk")):
         speakers = [line.text for line in read_keyed(file).values()]
-        print(f"| {file.parent} | {len(set(speakers))} | {len(speakers)} |")
+        rows.append((file.parent, len(set(speakers)), len(speakers)))
+    print_table("Data directories", ["Directory", "Speakers", "Utterances"], rows)
 
 
 if __name__ == "__main__":

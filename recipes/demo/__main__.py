@@ -11,6 +11,7 @@ import soxr
 
 from online_mllr.demo import DEMO, compare
 from online_mllr.model import load_model
+from recipes.comparison import print_table
 
 SCRIPT = Path(__file__).with_name("script.txt")
 VOICE = "en-us+f3"  # chosen because adaptation visibly helps it
@@ -55,12 +56,12 @@ def write_recording(folder, voice):
 @click.option("--install", is_flag=True, help="Replace the package's recording with the last voice's.")
 def main(voices, work, install):
     """Speak the script with espeak-ng, and count the bundled model's errors."""
-    model, folder = load_model(), DEMO if install else work
-    print("| Synthetic voice | Words | Errors without adaptation | With |\n|---|---|---|---|")
+    model, folder, rows = load_model(), DEMO if install else work, []
     for voice in voices:
         write_recording(folder, voice)
         plain, adapted = list(compare(model, folder))[-1].errors
-        print(f"| {voice} | {plain.words} | {plain.total} | {adapted.total} |", flush=True)
+        rows.append((voice, plain.words, plain.total, adapted.total))
+    print_table("The demo", ["Synthetic voice", "Words", "Errors without adaptation", "With"], rows)
 
 
 if __name__ == "__main__":

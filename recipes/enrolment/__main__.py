@@ -16,6 +16,7 @@ from online_mllr.listening import load_frames
 from online_mllr.session import Session
 from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import Speaker
+from recipes.comparison import print_table
 
 METHODS = {"MLLR": "mllr", "MAP": "map", "MLLR+MAP": "mllr+map"}
 OPTIONS = {
@@ -93,14 +94,13 @@ def main(corpus, directory, image, speakers):
     rates = {
         name: [count_errors(reference, words).percent for words in steps] for name, steps in heard.items()
     }
-    print(
-        f"| Digits | Seconds | {' | '.join(f'{name}, %' for name in METHODS)} | MLLR+MAP less MLLR, 95% interval |"
-    )
-    print("|---" * (len(METHODS) + 3) + "|")
+    rows = []
     for step, amount in enumerate(AMOUNTS):
         change = paired_difference(reference, heard["MLLR"][step], heard["MLLR+MAP"][step], owners)
         cells = [amount, f"{seconds[step]:.1f}", *(f"{rates[name][step]:.1f}" for name in METHODS), change]
-        print("|", " | ".join(map(str, cells)), "|")
+        rows.append(cells)
+    header = ["Digits", "Seconds", *(f"{name}, %" for name in METHODS), "MLLR+MAP less MLLR, 95% interval"]
+    print_table("Enrolment", header, rows)
     plot(image, seconds, rates)
     click.echo(
         f"Tested on {len(reference)} digits of {len(everyone)} speakers. The plot is {image}.", err=True

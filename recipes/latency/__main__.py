@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from recipes.comparison import print_table
 from recipes.latency import pulse
 from recipes.latency.measurement import measure
 
@@ -16,9 +17,8 @@ def main(an4, model, speakers):
     """AN4 holds test/ and lexicon.txt, as recipes.corpora prepares them."""
     if not pulse.is_available():
         raise click.ClickException(pulse.NEEDS)
-    print("| Live input | |\n|---|---|")
-    for name, value in measure(an4, model, speakers).rows().items():
-        print(f"| {name} | {value} |")
+    figures = measure(an4, model, speakers).rows()
+    print_table("Latency", ["Live input", ""], [(name, str(value)) for name, value in figures.items()])
 
 
 if __name__ == "__main__":

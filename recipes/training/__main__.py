@@ -19,6 +19,7 @@ from online_mllr.grammar import arpa_graph, graph_compiler
 from online_mllr.model import load_model
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trainer import TrainOptions, train
+from recipes.comparison import print_table
 
 FRONT_ENDS = {"kaldi": MfccOptions(use_energy=False, dither=0), "psf": PsfOptions()}
 SEARCH = {"acoustic_scale": 0.06, "beam": 10, "max_active": 1500}
@@ -59,11 +60,9 @@ def run(corpus, work):
 def main(data, work, only):
     """DATA holds an4 and speechocean, as recipes.corpora prepares them."""
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    print("| Test | Front end | Last stage | Gaussians | CPU s | Unadapted, % | Incremental, % |")
-    print("|---" * 7 + "|")
-    for name in [only] if only else EXPERIMENTS:
-        for row in run(data / name, work):
-            print("|", " | ".join(map(str, row)), "|", flush=True)
+    header = ["Test", "Front end", "Last stage", "Gaussians", "CPU s", "Unadapted, %", "Incremental, %"]
+    rows = [row for name in ([only] if only else EXPERIMENTS) for row in run(data / name, work)]
+    print_table("Training", header, rows)
 
 
 if __name__ == "__main__":
