@@ -27,10 +27,16 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("online_mllr."):
-            self.announced = True
-            logging.getLogger(__name__).info(
-                "Compiling for this machine, which happens once and takes some seconds."
+        compiled = started.data["dispatcher"]
+        if self.announced or not compiled.py_func.__module__.startswith("online_mllr."):
+            return
+        self.announced, log = True, logging.getLogger(__name__)
+        if compiled.stats.cache_path:
+            log.info("Compiling for this machine, which happens once and takes some seconds.")
+        else:
+            log.warning(
+                "Compiling for this machine, which takes some seconds on every run, since neither the install nor "
+                "your home folder is writable. Set NUMBA_CACHE_DIR to a folder of your own to compile only once."
             )
 
     def on_end(self, ended: Any) -> None:
