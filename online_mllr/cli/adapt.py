@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.command("adapt", cls=Command)
 @options.inputs
 @click.option(
-    "--output", "-o", type=options.PATH, metavar="DIR", required=True, help="The folder for the results."
+    "--output", "-o", type=options.FOLDER, metavar="DIR", required=True, help="The folder for the results."
 )
 @click.option(
     "--text",

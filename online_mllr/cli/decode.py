@@ -26,7 +26,7 @@ from online_mllr.errors import OptionError
 )
 @click.option(
     "--profiles",
-    type=options.PATH,
+    type=options.FOLDER,
     metavar="DIR",
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )

@@ -41,7 +41,7 @@ def read_vocabulary(words: str | None, phrases: Path | None) -> list[str]:
 @click.option(
     "-o",
     "--output",
-    type=options.PATH,
+    type=options.FOLDER,
     metavar="DIR",
     required=True,
     help="The folder for HCLG.fst and words.txt.",

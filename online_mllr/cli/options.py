@@ -18,6 +18,7 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 Decorator = Callable[[_Command], _Command]
 
 PATH = click.Path(path_type=Path, readable=False)
+FOLDER = click.Path(path_type=Path, readable=False, file_okay=False)  # to write in: refused before any work
 _HELP = {
     "adapt": "incremental learns after each utterance; static learns from all, then decodes again.",
     "method": "Any of fmllr, mllr, variance, map and (in enrolment) mce, joined by +.  "

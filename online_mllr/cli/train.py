@@ -24,7 +24,9 @@ _COUNT = click.IntRange(1, 1_000_000)
 @click.command("train", cls=Command)
 @click.argument("data", metavar="DATA...", nargs=-1, required=True, type=options.PATH)
 @click.option("--lexicon", type=options.PATH, help="Lines of WORD PHONE...  [required without --trend-order]")
-@click.option("--output", "-o", required=True, type=options.PATH, metavar="DIR", help="The model directory.")
+@click.option(
+    "--output", "-o", required=True, type=options.FOLDER, metavar="DIR", help="The model directory."
+)
 @click.option(
     "--last-stage",
     type=click.Choice(["mono", "tri", "lda", "sat"]),

@@ -28,7 +28,7 @@ def _check_method(context: click.Context, _: click.Parameter, method: str) -> No
 @options.utt2spk
 @click.option(
     "--profiles",
-    type=options.PATH,
+    type=options.FOLDER,
     metavar="DIR",
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )

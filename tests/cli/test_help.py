@@ -101,3 +101,19 @@ def test_help_imports_nothing_slow():
         sys.exit(" ".join({"numpy", "numba", "scipy", "matplotlib", "rich"} & sys.modules.keys()) or 0)"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "decode a --profiles",
+        "transform a b --profiles",
+        "adapt a --output",
+        "graph --output",
+        "train a --output",
+    ],
+)
+def test_a_file_given_as_the_folder_to_write_in_is_refused_at_once(line):
+    ran = call(*line.split(), __file__)
+    assert ran.status == 2
+    assert "test_help.py' is a file" in ran.err
