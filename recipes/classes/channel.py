@@ -5,6 +5,8 @@ import zlib
 import numpy as np
 from scipy import signal
 
+from online_mllr.frontend.samples import to_samples
+
 BAND = (300, 3400)  # Hz
 SNR = 20  # dB, against the mean power of the filtered utterance
 
@@ -15,4 +17,4 @@ def load_changed(model, utterance):
     sound = signal.sosfilt(signal.butter(4, BAND, "bandpass", fs=audio.rate, output="sos"), audio.read())
     random = np.random.default_rng(zlib.crc32(utterance.key.encode()))
     sound += random.normal(0, sound.std() * 10 ** (-SNR / 20), len(sound))
-    return model.audio_frontend().cepstra_stream().accept(sound.astype(np.float32), True)
+    return model.audio_frontend().cepstra_stream().accept(to_samples(sound), True)
