@@ -1,0 +1,96 @@
+"""The process that atheris drives, in the folder of the samples. An input's first byte chooses the sample."""
+
+import json
+import logging
+import os
+import pkgutil
+import random
+import sys
+import time
+import traceback
+import warnings
+from collections import Counter
+from importlib import import_module
+from pathlib import Path
+from types import FunctionType
+
+import atheris
+
+import online_mllr.formats
+from online_mllr.errors import OnlineMllrError
+from online_mllr.formats.policy import Policy, set_policy
+from recipes.fuzzing.mutation import repaired, with_awkward_number
+from recipes.fuzzing.targets import MMF, SAMPLES, sound_model
+
+counts, faults = Counter(), {}
+
+
+def instrument_parsers() -> None:
+    """Function by function, since numba cannot compile a kernel that has been instrumented."""
+    for each in pkgutil.walk_packages(online_mllr.formats.__path__, "online_mllr.formats."):
+        members = list(vars(import_module(each.name)).values())
+        members += [member for kind in members if isinstance(kind, type) for member in vars(kind).values()]
+        for member in members:
+            if isinstance(member, FunctionType) and member.__module__ == each.name:
+                atheris.instrument_func(member)
+
+
+def attempt(data: bytes) -> None:
+    name, file, use = SAMPLES[data[0] % len(SAMPLES)]
+    content, original = repaired(data[1:]), Path(file).read_bytes()
+    if file.endswith(".scp") and any(mark in content.replace(b"one/", b"") for mark in (b"/", b"\\", b"~")):
+        return  # a list may name only the samples
+    Path(file).write_bytes(content)
+    counts[f"{name}: tried"] += 1
+    try:
+        use(file)
+        counts[f"{name}: used"] += 1
+    except OnlineMllrError:
+        pass
+    except Exception as error:
+        last = [step for step in traceback.extract_tb(error.__traceback__) if "online_mllr" in step.filename][
+            -1
+        ]
+        fault = f"{name}: {type(error).__name__} at {Path(last.filename).name}:{last.lineno}"
+        if fault not in faults:
+            faults[fault] = f"faults/{len(faults)}"
+            Path("..", faults[fault]).write_bytes(data)
+            Path("..", f"{faults[fault]}.txt").write_text(f"{file}\n{traceback.format_exc()}")
+    finally:
+        Path(file).write_bytes(original)
+
+
+def mutate(data: bytes, most: int, seed: int) -> bytes:
+    chance, content = random.Random(seed), data[1:]
+    if chance.random() < 0.4:  # left alone, libFuzzer would starve the formats whose files are large
+        number = chance.randrange(len(SAMPLES))
+        data, content = bytes([number]), Path(SAMPLES[number][1]).read_bytes()
+    if chance.random() < 0.6:
+        return (data[:1] + with_awkward_number(content, chance))[:most]
+    return (data[:1] or b"\0") + atheris.Mutate(content, min(len(content) + 64, most - 1))
+
+
+def main(seconds: float) -> None:
+    set_policy(Policy(commands=False))
+    logging.disable()
+    sound_model("model"), sound_model(MMF)
+    for number, (_, file, use) in enumerate(SAMPLES):  # each is sound as it is, and compiles its kernels
+        use(file)
+        Path(f"../corpus/sample-{number}").write_bytes(bytes([number]) + Path(file).read_bytes())
+    instrument_parsers()
+    warnings.simplefilter("error", RuntimeWarning)  # an overflow is a misreading too
+    end = time.process_time() + seconds
+
+    def step(data: bytes) -> None:
+        attempt(data or b"\0")
+        if time.process_time() > end:
+            Path("../result.json").write_text(json.dumps([counts, faults]))
+            os._exit(0)
+
+    limits = ["-timeout=120", "-rss_limit_mb=3000", "-malloc_limit_mb=2500", "-artifact_prefix=../faults/"]
+    atheris.Setup([sys.argv[0], "../corpus", "-max_len=60000", "-mutate_depth=1", *limits], step, custom_mutator=mutate)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]))

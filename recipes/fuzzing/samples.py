@@ -1,0 +1,87 @@
+"""A tiny file of each format, made by the commands themselves wherever they write one."""
+
+import shutil
+import struct
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from online_mllr.cli.main import run
+from online_mllr.formats.kaldi.tables import TableWriter
+
+_TEXTS = {
+    "lexicon.txt": "A a\nB b a\nB(2) b\n",
+    "lm.arpa": "\\data\\\nngram 1=4\nngram 2=2\n\n\\1-grams:\n-1 </s>\n-99 <s> -0.5\n-0.5 A -0.2\n-0.5 B\n\n"
+    "\\2-grams:\n-0.1 <s> A\n-0.2 A B\n\n\\end\\\n",
+    "mfcc.conf": "--num-ceps=2\n--use-energy=false\n--dither=0\n",
+    "options.conf": "--beam=8 # narrow\n--method=fmllr+mllr+map\n--prior-frames=10\n--leaves=2\n--blocks=1\n",
+    "phones.classes": "open: a\nshut: b\n",
+    "words.mlf": '#!MLF!#\n"*/u.lab"\n0 100000 A\nB\n.\n',
+    "htk/dict": "A a\nB b a\n",
+    "htk/text": "u A B\n",
+    "sound/wav.scp": "r r.wav\n",
+    "sound/segments": "u r 0.01 0.2 0\n",
+    "sound/utt2spk": "u s\n",
+}
+_COMMANDS = """
+train data --lexicon lexicon.txt --mfcc-config mfcc.conf --gaussians 24 --pdfs 12 --last-stage lda -o lda
+train data --lexicon lexicon.txt --mfcc-config mfcc.conf --gaussians 24 --pdfs 12 -o model
+train data --lexicon lexicon.txt --from model --full-covariance -o full
+train words --mfcc-config mfcc.conf --trend-order 1 -o trended
+graph --model model --lm lm.arpa --output model/graph
+graph --model lda --lm lm.arpa --output lda/graph
+tree data --model model --method fuzzy --output fuzzy.tree
+tree data --model model --leaves 2 --predict --output predicting.tree
+tree --model model --leaves 2 --format kaldi-text --output regtree.txt
+decode one --model model --leaves 2 --profiles profiles --write-alignments ark:ali.ark
+decode one --model model --leaves 2 --profiles variance --method mllr+variance+map --classes cross-validation
+adapt one --model model --leaves 2 -o kaldi
+adapt htk/u.mfc --model htk/hmmdefs --text htk/text --min-gaussians 1 --method mllr+variance -o text
+adapt htk/u.mfc --model htk/hmmdefs --text htk/text --min-gaussians 1 --binary -o binary
+features one --model model -o ark,t:text.ark
+"""
+
+
+def make_samples() -> None:
+    """In the working directory."""
+    for name, text in (_TEXTS | {"htk/hmmdefs": _mmf()}).items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    random = np.random.default_rng(0)
+    _speech(Path("data"), ["A B", "B A A"] * 12, random)
+    _speech(Path("words"), ["A", "B"] * 4, random)
+    _speech(Path("one"), ["A B"], random)
+    soundfile.write("sound/r.wav", random.normal(0, 0.1, 2000), 8000, "PCM_U8")
+    frames = np.repeat([0, 3, 6, 3, 0], 6)[:, None] + random.normal(size=(30, 2))
+    Path("htk/u.mfc").write_bytes(struct.pack(">IIHH", 30, 100000, 8, 9) + frames.astype(">f4").tobytes())
+    Path("post.ark").write_text("u00 " + "[ 1 0.5 2 0.5 ] " * 45 + "\n")
+    for line in _COMMANDS.strip().splitlines():
+        if run(line.split()):
+            raise SystemExit(f"online-mllr {line} failed")
+    shutil.copy("htk/dict", "binary")
+
+
+def _speech(folder: Path, sentences: list[str], random: np.random.Generator) -> None:
+    """Two cepstra, whose level tells the phones apart."""
+    levels, keys = {"A": [3], "B": [6, 3]}, [f"u{number:02d}" for number in range(len(sentences))]
+    with TableWriter(f"ark,scp:{folder}/feats.ark,{folder}/feats.scp") as table:
+        for key, sentence in zip(keys, sentences, strict=True):
+            means = np.repeat([0, *(level for word in sentence.split() for level in levels[word]), 0], 9)
+            table.write(key, (means[:, None] + random.normal(size=(len(means), 2))).astype(np.float32))
+    (folder / "text").write_text("".join(map("{} {}\n".format, keys, sentences)))
+    (folder / "utt2spk").write_text("".join(f"{key} s{number // 4}\n" for number, key in enumerate(keys)))
+
+
+def _mmf() -> str:
+    head = '~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>\n~v "v" <VARIANCE> 2 1 1\n'
+    head += '~r "tree" <REGTREE> 2 <NODE> 1 2 3 <TNODE> 2 2 <TNODE> 3 4\n'
+    head += '~t "t" <TRANSP> 3 0 1 0 0 0.8 0.2 0 0 0\n'
+    for name, mean, leaf in (("sil", 0, 2), ("a", 3, 3), ("b", 6, 3)):
+        parts = (
+            f'<MIXTURE> {n} 0.5 <RCLASS> {leaf} <MEAN> 2 {mean} {mean + n - 1.5} ~v "v"\n' for n in (1, 2)
+        )
+        head += (
+            f'~h "{name}" <BEGINHMM> <NUMSTATES> 3 <STATE> 2 <NUMMIXES> 2\n{"".join(parts)}~t "t" <ENDHMM>\n'
+        )
+    return head
