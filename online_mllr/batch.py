@@ -1,7 +1,7 @@
 """Decoding many speakers' inputs. One that fails is reported, and the rest go on."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class Outcome:
     speaker: str
     results: tuple[Result, ...] = ()
     error: str | None = None
-    gain: float = 0.0  # of the speaker's transforms once it was decoded; see `Transforms`
+    gains: tuple[float, ...] = ()  # of the speaker's transforms after each result; see `Transforms`
 
     @property
     def words(self) -> list[str]:
@@ -153,8 +153,8 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         )
     heard, saved_at = False, 0.0
     for place, utterance, parts in decoded:
-        for outcome in _outcomes(utterance, parts):
-            yield place, replace(outcome, gain=speaker.state.transforms.gain)
+        for outcome in _outcomes(utterance, parts, speaker):
+            yield place, outcome
             heard |= bool(outcome.results) or not outcome.error
             if (
                 utterance.key == STREAM_KEY
@@ -186,16 +186,20 @@ def _decode(
             yield error
 
 
-def _outcomes(utterance: Utterance, parts: Iterable[Decoded | InputError]) -> Iterator[Outcome]:
+def _outcomes(
+    utterance: Utterance, parts: Iterable[Decoded | InputError], speaker: Speaker
+) -> Iterator[Outcome]:
     """One for the input, which keeps the words before any damage; for a stream, one for each utterance too."""
-    results, error, reported = [], None, 0
+    results, gains, error, reported = [], [], None, 0
     for part in parts:
+        gain = speaker.state.transforms.gain
         if isinstance(part, InputError):
             error = str(part)
         elif utterance.key != STREAM_KEY:
             results.append(part.result)
+            gains.append(gain)
         elif part.result.words:
             reported += 1
-            yield Outcome(f"{STREAM_KEY}-{reported:06d}", utterance.speaker, (part.result,))
+            yield Outcome(f"{STREAM_KEY}-{reported:06d}", utterance.speaker, (part.result,), gains=(gain,))
     if error or not reported:
-        yield Outcome(utterance.key, utterance.speaker, tuple(results), error)
+        yield Outcome(utterance.key, utterance.speaker, tuple(results), error, tuple(gains))

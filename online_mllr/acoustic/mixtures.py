@@ -9,6 +9,15 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
 from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
 
+LARGEST_ENTRY = (
+    1e6  # of a transform from a file; more would overflow the scores, which are in single precision
+)
+
+
+def scorable(means: Floats, variances: Floats) -> bool:
+    """Whether Gaussians from a file are within what single precision can score. NaN is not."""
+    return bool((np.abs(means) < 1e9).all() and ((variances > 1e-18) & (variances < 1e18)).all())
+
 
 @dataclass(frozen=True, eq=False)
 class Mixtures:

@@ -37,8 +37,8 @@ class Container:
             self.fail(f"{name} is missing or malformed")
         if any(size not in (None, found) for size, found in zip(shape, array.shape, strict=True)):
             self.fail(f"{name} has the wrong shape, {array.shape}")
-        if not (np.abs(array) < 1e100).all():
-            self.fail(f"{name} holds NaN or infinity")
+        if not (np.abs(array) < 1e35).all():
+            self.fail(f"{name} holds NaN or infinity, or a number far too large")
         return array
 
     def optional(self, name: str, kind: type, *shape: int | None) -> np.ndarray | None:

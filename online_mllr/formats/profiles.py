@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from online_mllr._arrays import Floats
+from online_mllr.acoustic.mixtures import LARGEST_ENTRY
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.rows import free_columns
@@ -82,6 +83,11 @@ def read_profile(path: PathLike) -> SpeakerState:
     classes, scales = transforms.classes, transforms.variance_scales
     if not -1 <= classes.min() <= classes.max() < nodes or (scales is not None and scales.min() <= 0):
         file.fail("a class or a variance scale is impossible")
+    matrices = [each for each in (transforms.feature, transforms.means, scales) if each is not None]
+    if any((np.abs(each) > LARGEST_ENTRY).any() for each in matrices) or (
+        transforms.feature is not None and np.linalg.matrix_rank(transforms.feature[:, :-1]) < dim
+    ):
+        file.fail("a transform is singular or far too large")
     folds = [_read_fold(file, f"{number}/", transforms, dim) for number in range(count)]
     if any(fold.shapes() != folds[0].shapes() for fold in folds):
         file.fail("its folds differ in size")

@@ -1,6 +1,7 @@
 """A trended model's final.mdl, which is a format of our own."""
 
 from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.mixtures import scorable
 from online_mllr.acoustic.trends import COEFFICIENTS, Trends, word_hmms
 from online_mllr.formats.container import container_kind, read_container, write_container
 from online_mllr.formats.files import PathLike
@@ -29,6 +30,6 @@ def read_trended(path: PathLike) -> AcousticModel:
     if not coefficients.size or states % len(words) or count > len(COEFFICIENTS):
         file.fail(f"coefficients of shape {coefficients.shape} do not suit {len(words)} words")
     variances = file.array("variances", float, states, dim)
-    if variances.min() < 1e-30:
-        file.fail("a variance is not above zero")
+    if not scorable(coefficients, variances):
+        file.fail("a variance is not above zero, or a number is out of range")
     return word_hmms(words, Trends.of(coefficients, variances))

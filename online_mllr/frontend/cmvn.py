@@ -61,6 +61,8 @@ def checked_stats(stats: Floats | None, dim: int, whose: str) -> Floats:
         raise InputError(
             f"the {whose} CMVN statistics hold NaN, infinity or a negative count: recompute them"
         )
+    if (np.abs(stats[0]) / 1e9 > stats[0, -1]).any() or (np.abs(stats[1]) / 1e18 > stats[0, -1]).any():
+        raise InputError(f"the {whose} CMVN statistics are far too large for their count: recompute them")
     return np.array(stats, np.float64, order="C")
 
 

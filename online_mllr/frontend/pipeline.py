@@ -38,8 +38,10 @@ class FrontEnd:
                 f"the LDA matrix has shape {self.lda.shape}, but its input has {width} columns: "
                 "check the number of cepstra and the splice options"
             )
-        if not np.isfinite(self.lda).all():
-            raise InputError("the LDA matrix holds NaN or infinity: estimate it again")
+        if not (np.abs(self.lda) < 1e6).all():
+            raise InputError(
+                "the LDA matrix holds NaN or infinity, or a number far too large: estimate it again"
+            )
 
     @property
     def raw_dim(self) -> int:

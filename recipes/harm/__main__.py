@@ -13,9 +13,8 @@ from online_mllr.formats.text import read_transcripts
 from online_mllr.session import Session
 from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import Speaker
-from recipes.classes.channel import load_changed
 from recipes.comparison import FOLDER, print_table
-from recipes.harm.episodes import EPISODES
+from recipes.harm.episodes import EPISODES, muffled
 
 BEFORE = 5  # utterances before an episode: a young profile is the easiest to harm
 STRETCHES = {"1 to 5": slice(5), "6 to 10": slice(5, 10), "11 to 20": slice(10, None)}
@@ -25,9 +24,8 @@ class Voice:
     """One speaker's utterances, by key."""
 
     def __init__(self, model, utterances):
-        self.utterances = {each.key: each for _, each in utterances}
-        self.keys = list(self.utterances)
-        self.sounds = [each.load().read() * 32768 for each in self.utterances.values()]
+        self.keys = [each.key for _, each in utterances]
+        self.sounds = [each.load().read() * 32768 for _, each in utterances]
         self.frames = [cepstra(model, sound) for sound in self.sounds]
 
 
@@ -78,7 +76,7 @@ def unknown_words(model, voices, text, lexicon):
 
 def recovery(model, voices, text):
     """The profile has heard all of the previous speaker, or all of this one through the clean channel."""
-    changed = [[load_changed(model, each) for each in voice.utterances.values()] for voice in voices]
+    changed = [[cepstra(model, muffled(sound)) for sound in voice.sounds] for voice in voices]
     rows = []
     for name, forget in {"never": None, "60": 60.0, "15": 15.0, "(a new profile)": None}.items():
         old = [None if "new" in name else hear(model, voice.frames, forget=forget)[1] for voice in voices]

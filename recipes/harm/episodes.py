@@ -51,6 +51,11 @@ def no_known_words(sounds):
     return [sounds[number % len(sounds)][::-1] for number in range(15)]
 
 
+def muffled(sound):
+    """Another microphone: 12 dB quieter, and 14 dB more so at the top of the band."""
+    return np.convolve(sound, [0.15, 0.1], "same")
+
+
 EPISODES = {
     "empty and very short utterances": scraps,
     "a minute of zeros": digital_silence,

@@ -177,7 +177,7 @@ def made_up(model, speakers, words, names=("", "a", "b"), each=2):
     result = Result(tuple(Word(word, 0, 1) for word in words), 0, 1, np.zeros(0, int))
     for place, speaker in enumerate(speakers):
         for number in range(each):
-            findings.note(Outcome(f"{speaker}:{number}", speaker, (result,), gain=place + number))
+            findings.note(Outcome(f"{speaker}:{number}", speaker, (result,), gains=(place + number,)))
         findings.note(Finished(speaker, Profile(replace(state, transforms=replace(transforms, gain=place)))))
     said = findings.words
     comparison = Comparison(said, dict.fromkeys(said, words[::-1]), said, findings.speakers)

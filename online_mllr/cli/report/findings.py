@@ -35,9 +35,10 @@ class Findings:
             return
         self.failed += bool(event.error)
         if event.results or not event.error:
-            course, seconds = self.courses[event.speaker], sum(r.end - r.start for r in event.results)
-            course.seconds.append(seconds + sum(course.seconds[-1:]))
-            course.gains.append(event.gain)
+            course = self.courses[event.speaker]
+            for result in event.results or [None]:  # a recording without speech is still a point
+                course.seconds.append((result.end - result.start if result else 0) + sum(course.seconds[-1:]))
+            course.gains += event.gains or course.gains[-1:] or [0.0]
             self.words[event.key], self.speakers[event.key] = event.words, event.speaker
 
     def _keep(self, speaker: str, transforms: Transforms) -> None:

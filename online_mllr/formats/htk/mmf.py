@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from online_mllr.acoustic.mixtures import scorable
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, open_input
 from online_mllr.formats.htk.features import BASE_KINDS
@@ -152,6 +153,8 @@ class _Parser(Scanner):
         mean, variance = self._shared("~u", self._mean), self._shared("~v", self._variance)
         if variance.values.min() <= 0:
             self.fail("a variance is not above zero", "Train the model with a variance floor.")
+        if not scorable(mean.values, variance.values):
+            self.fail("a mean or a variance is out of range")
         return Gaussian(name, leaf, mean, variance, self.reals(1)[0] if self.accept("<GCONST>") else None)
 
     def _state(self, name: str | None) -> State:

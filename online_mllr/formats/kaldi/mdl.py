@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.mixtures import Mixtures, scorable
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.kaldi.stream import Reader, Writer
@@ -103,12 +103,12 @@ def _read_mixtures(reader: Reader) -> Mixtures:
     if not pdfs or dim < 1:
         reader.fail("the model has no Gaussians")
     weights, linear, precisions = (np.concatenate(part, dtype=np.float64) for part in zip(*pdfs, strict=True))
-    if not (
-        np.isfinite(linear.sum() + precisions.sum() + weights.sum()) and precisions.min() > 0 <= weights.min()
-    ):
-        reader.fail("a Gaussian has a weight, mean or variance that is negative or not finite")
+    with np.errstate(all="ignore"):
+        means, variances = linear / precisions, 1 / precisions
+    if not (scorable(means, variances) and 0 <= weights.min() <= weights.max() < 2):
+        reader.fail("a Gaussian has a weight, mean or variance that is out of range, negative or not finite")
     offsets = np.cumsum([0] + [len(pdf[0]) for pdf in pdfs])
-    return Mixtures(offsets, weights, linear / precisions, 1 / precisions)
+    return Mixtures(offsets, weights, means, variances)
 
 
 def _read_pdf(reader: Reader, dim: int) -> tuple[Floats, Floats, Floats]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.mixtures import LARGEST_ENTRY
 from online_mllr.adapt.rows import identity
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.formats.kaldi.matrices import read_matrix
@@ -40,8 +41,8 @@ def read_transform(reader: Reader) -> Floats | RegtreeMllr:
     """Whichever kind the entry is; its numbers are finite."""
     value = _read_mllr(reader) if reader.peek() == b"<" else read_matrix(reader)
     with reader.consumed():
-        if not np.isfinite(value.matrices if isinstance(value, RegtreeMllr) else value).all():
-            reader.fail("a transform holds NaN or infinity")
+        if not (np.abs(value.matrices if isinstance(value, RegtreeMllr) else value) < LARGEST_ENTRY).all():
+            reader.fail("a transform holds NaN or infinity, or a number far too large")
     return value
 
 
