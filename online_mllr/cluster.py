@@ -83,7 +83,7 @@ class ClusterExecutor:
     def _threads(self) -> list[str]:
         """The address of each thread's worker."""
         while not (workers := self._client.nthreads()):
-            _log.info("Waiting for a worker. Start one with: dask worker %s", self._client.scheduler.address)
+            _log.info("Waiting for a worker. Start one with `dask worker` and the scheduler's address.")
             self._client.wait_for_workers(1)
         return [
             worker for turn in range(max(workers.values())) for worker in workers if turn < workers[worker]

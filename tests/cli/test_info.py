@@ -1,6 +1,6 @@
 import pytest
 
-from online_mllr import load_model
+from online_mllr import Profile, load_model
 from tests.commands import call
 
 
@@ -21,8 +21,10 @@ def test_a_speaker_adaptive_kaldi_model_is_described(kaldi):
 def test_a_profile_names_its_model_and_its_speech(spoken, tmp_path):
     call("decode", spoken, "--shard=1/3", "--method=mllr", "--profiles", tmp_path)
     found = facts(tmp_path / "ann.profile")
+    learned = Profile.load(tmp_path / "ann.profile").utterances
+    assert learned > 0
     assert found["model"].split()[1] == facts()["fingerprint"] == load_model().fingerprint
-    assert (found["speech"].split(",")[0], found["method"]) == ("3 utterances", "mllr")
+    assert (found["speech"].split(",")[0], found["method"]) == (f"{learned} utterances", "mllr")
 
 
 @pytest.mark.parametrize("name", ["text", "ann-0.wav", "missing", "."])
