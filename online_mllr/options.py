@@ -15,7 +15,7 @@ from online_mllr.search.options import SearchOptions
 class ModeOptions:
     adapt: Literal["none", "incremental", "static"] = "incremental"
     cmvn: Literal["online", "speaker", "utterance", "none"] = "online"
-    max_passes: int = 4
+    max_passes: int | None = None
     pause: float = 0.5
 
     def __post_init__(self) -> None:
@@ -30,6 +30,11 @@ class Options:
     mode: ModeOptions
     adaptation: AdaptOptions
     search: SearchOptions
+
+    @property
+    def passes(self) -> int:
+        """Of static mode. With a prior, the words go on improving for longer."""
+        return self.mode.max_passes or (6 if self.adaptation.classes == "prior" else 4)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Options":

@@ -21,7 +21,7 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     count = max(1, min(options.num_folds, sum(each.gaussians is not None for each in decoded)))
     folds = [order[number::count] for number in range(count)]
     stats = [_gather(speaker, [decoded[index] for index in fold]) for fold in folds]
-    for level in range(speaker.options.mode.max_passes - 1):
+    for level in range(speaker.options.passes - 1):
         if options.classes == "iterative":
             estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))
         before = [each.result.text for each in decoded]

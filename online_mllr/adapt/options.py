@@ -70,7 +70,7 @@ class AdaptOptions:
         """
         if self.classes == "cross-validation":
             return self.validation_folds + 1
-        return self.folds or (1 if self.classes == "iterative" else 5)
+        return self.folds or {"iterative": 1, "prior": 10}.get(self.classes, 5)
 
     @property
     def full_method(self) -> str:
