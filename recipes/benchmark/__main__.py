@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from recipes.benchmark import growth, kernels, processes
 from recipes.benchmark.workload import Workload
 from recipes.comparison import FOLDER, features_of, print_table
+from recipes.covariance import cost
 from recipes.latency import measurement, pulse
 
 SECTIONS = ("speed", "start-up", "growth", "covariance", "sphinx", "live")
@@ -55,6 +56,12 @@ def main(corpus, model, an4, parts, only):
     if "growth" in wanted:
         print_table(
             "CPU time as the task grows", ["Gaussians", "Arcs", "Unadapted", "Adapting"], growth.rows(work)
+        )
+    if "covariance" in wanted:
+        print_table(
+            "Exact full-covariance updates, over diagonal ones",
+            ["Estimated", *cost.UPDATES],
+            kernels.covariance(work),
         )
     if "sphinx" in wanted and an4:
         from recipes.benchmark import sphinx

@@ -7,10 +7,12 @@ import kaldifst
 import numpy as np
 
 from online_mllr import Adapter, Recognizer
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.search.viterbi import Decoder
 from recipes.benchmark.workload import Stopwatch
 from recipes.comparison import SEARCH
+from recipes.covariance.cost import update_ratios
 
 
 def search(work):
@@ -67,6 +69,21 @@ def update(work, alignments, hours=3):
         veteran.update(*next(pieces))
     teach("old", veteran, sample := lessons[:: max(1, len(lessons) // 200)])
     return watch["new"] / len(lessons), watch["old"] / len(sample)
+
+
+def covariance(work):
+    """On the first speaker, whose frames lend the model their correlations."""
+    acoustic, decoder, lessons = work.model.acoustic, Decoder(work.model.network, work.search), []
+    for features in work.speakers[0]:
+        decoder.reset()
+        decoder.advance(acoustic.mixtures.scorer, features)
+        lessons.append(
+            (features, Posteriors.of_alignment(acoustic.transitions.pdfs[decoder.best_path().alignment]))
+        )
+    return [
+        (name, *update_ratios(work.model, lessons, incremental).values())
+        for name, incremental in (("once for a speaker", False), ("after each utterance", True))
+    ]
 
 
 def streaming(model, folder):
