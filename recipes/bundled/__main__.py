@@ -17,6 +17,7 @@ from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.data import read_speakers
 from online_mllr.formats.kaldi.graph_folder import write_graph_folder
+from online_mllr.formats.kaldi.mdl import encode_mdl
 from online_mllr.formats.kaldi.model_folder import copy_model_folder
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_transcripts
@@ -30,6 +31,7 @@ from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trainer import TrainOptions, train
 from recipes.bundled.augmentation import RATE, Setting, noise_bursts
 from recipes.bundled.features import CEPSTRA, write_copies
+from recipes.bundled.sharpening import sharpened
 
 LEXICON = Path(__file__).with_name("lexicon.txt")
 DIGITS = "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE"
@@ -62,13 +64,19 @@ def build(data, work, stage, jobs):
     return work / stage
 
 
-def package(trained, target):
-    """With its own small lexicon in place of the corpora's, and a graph of all those words."""
+def package(trained, target, clean):
+    """With its own small lexicon in place of the corpora's, and a graph of all those words.
+
+    `clean` is the data directory of AN4's training speech as it was recorded.
+    """
     copy_model_folder(trained, target)
     shutil.copyfile(LEXICON, target / "lexicon.txt")
     write_bytes(target / "conf/online_cmvn.conf", conf_text(NORMALISATION).encode())
     shutil.rmtree(target / "graph", ignore_errors=True)
     model = load_model(target)
+    if model.acoustic.speaker_independent is not None:
+        twin = sharpened(model, clean, trained / "lexicon.txt")
+        write_bytes(target / "final.alimdl", encode_mdl(model.acoustic.transitions, twin))
     built = phrases_graph(graph_compiler(model), read_lexicon(LEXICON).entries)
     write_graph_folder(target / "graph", built, model.acoustic.phones)
 
@@ -133,7 +141,7 @@ def main(data, work, last_stage, install, measure_only, jobs):
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     target = BUNDLED if install or measure_only else work / f"{last_stage}_packaged"
     if not measure_only:
-        package(build(data, work, last_stage, jobs), target)
+        package(build(data, work, last_stage, jobs), target, work / "an4/0")
     logging.disable(logging.WARNING)  # FSDD's narrow band is the point of measuring it
     report(load_model(target), data, work, jobs)
 

@@ -88,7 +88,9 @@ def main(seconds: float) -> None:
             os._exit(0)
 
     limits = ["-timeout=120", "-rss_limit_mb=3000", "-malloc_limit_mb=2500", "-artifact_prefix=../faults/"]
-    atheris.Setup([sys.argv[0], "../corpus", "-max_len=60000", "-mutate_depth=1", *limits], step, custom_mutator=mutate)
+    atheris.Setup(
+        [sys.argv[0], "../corpus", "-max_len=60000", "-mutate_depth=1", *limits], step, custom_mutator=mutate
+    )
     atheris.Fuzz()
 
 

@@ -38,7 +38,9 @@ def home(tmp_path_factory):
         assert run(f"{TRAIN} --from sat/stages/tri --full-covariance -o full".split()) == 0
         assert run(f"{TRAIN} --from sat --full-covariance --xmllr 32 -o long".split()) == 0
         for name in ("full", "long"):
-            assert run(["graph", "--model", name, "--words", " ".join(WORDS), "--output", f"{name}/graph"]) == 0
+            assert (
+                run(["graph", "--model", name, "--words", " ".join(WORDS), "--output", f"{name}/graph"]) == 0
+            )
     return folder
 
 

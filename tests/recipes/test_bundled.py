@@ -24,13 +24,7 @@ def test_the_model_is_small_whole_and_knows_its_lexicon(caplog):
     assert set(DIGITS.split()) < set(model.words.values()) - {"<eps>"} == set(read_lexicon(LEXICON).entries)
 
 
-@pytest.mark.parametrize(
-    ("adapt", "most"),
-    [
-        pytest.param("none", 12, marks=pytest.mark.xfail(reason="the model makes 13.3%", strict=True)),
-        ("static", 9),
-    ],
-)
+@pytest.mark.parametrize(("adapt", "most"), [("none", 12), ("static", 9)])
 def test_word_errors_on_an4(shared, adapt, most):
     corpus, model = shared / "data/an4", load_model()
     built = arpa_graph(graph_compiler(model, corpus / "lexicon.txt"), corpus / "unigram.arpa")
