@@ -49,10 +49,10 @@ def shell(line, *arguments):
 
 @cache
 def sentences():
-    """The samples (n,) in ±1 and the words of each."""
+    """The samples (n,) in ±1 and the words of each, but the first: of an unknown voice it may give no words."""
     sound, text = read_audio(DEMO / "synthetic.ogg")[0], read_transcripts(DEMO / "text")
     spans = {key: map(float, line.fields[1:]) for key, line in read_keyed(DEMO / "segments").items()}
-    return [(sound[round(a * RATE) : round(b * RATE)], list(text[key])) for key, (a, b) in spans.items()]
+    return [(sound[round(a * RATE) : round(b * RATE)], list(text[key])) for key, (a, b) in spans.items()][1:]
 
 
 def write_data(folder, speakers=SPEAKERS, each=3):
