@@ -8,15 +8,15 @@ from typing import Any
 from online_mllr.errors import InputError, OnlineMllrError, OptionError, OutputError
 from online_mllr.executors import Executor, LocalExecutor
 from online_mllr.formats.inputs import Inputs, Utterance
-from online_mllr.imported import Imported
 from online_mllr.listening import STREAM_KEY, Stretch, load_utterances
 from online_mllr.model import Model
-from online_mllr.profile import Profile
+from online_mllr.profile import Profile, profile_path
 from online_mllr.results import Result
 from online_mllr.session import Decoded, Session
-from online_mllr.sharding import Shard, by_speaker, profile_path
+from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import Speaker
 from online_mllr.static import relaunch
+from online_mllr.transform_files import Imported
 from online_mllr.trees.tree import RegressionTree
 
 _SAVE_EVERY = 60  # seconds of a stream

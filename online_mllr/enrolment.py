@@ -21,10 +21,10 @@ from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.alignments import StoredPosteriors, read_alignment, read_posteriors
 from online_mllr.formats.kaldi.tables import failing, read_table
-from online_mllr.imported import Imported
 from online_mllr.model import Model
 from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import Speaker
+from online_mllr.transform_files import Imported
 from online_mllr.trees.tree import RegressionTree
 
 

@@ -16,9 +16,9 @@ from online_mllr.formats.kaldi.tables import Specifier, TableWriter
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.listening import hear, load_frames
 from online_mllr.model import Model
-from online_mllr.profile import Profile
+from online_mllr.profile import Profile, profile_path
 from online_mllr.session import Session
-from online_mllr.sharding import Shard, by_speaker, profile_path
+from online_mllr.sharding import Shard, by_speaker
 from online_mllr.speaker import Speaker
 
 Extracted = tuple[Utterance, Floats | InputError]

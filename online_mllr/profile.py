@@ -1,8 +1,11 @@
 """One speaker's state, kept between runs."""
 
+from pathlib import Path
+from urllib.parse import unquote
+
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, safe_name
 from online_mllr.formats.profiles import SpeakerState, read_profile, write_profile
 from online_mllr.model import Model
 
@@ -40,6 +43,15 @@ class Profile:
     @property
     def transforms(self) -> Transforms:
         return self._state.transforms
+
+
+def profile_path(folder: Path, speaker: str) -> Path:
+    return folder / f"{safe_name(speaker)}.profile"
+
+
+def profile_speaker(path: Path) -> str:
+    """The speaker whose file this is."""
+    return unquote(path.stem)
 
 
 def state_of(profile: Profile, model: Model | None = None) -> SpeakerState:

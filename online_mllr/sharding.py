@@ -3,11 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
-from urllib.parse import unquote
 
 from online_mllr.errors import OptionError
-from online_mllr.formats.files import safe_name
 from online_mllr.formats.inputs import ONLY_SPEAKER, Inputs, Utterance
 
 
@@ -49,12 +46,3 @@ def by_speaker(inputs: Inputs, shard: Shard) -> Iterator[tuple[str, Iterable[tup
             if len(waiting[name]) == sizes.get(name):
                 yield name, waiting.pop(name)
     yield from waiting.items()
-
-
-def profile_path(folder: Path, speaker: str) -> Path:
-    return folder / f"{safe_name(speaker)}.profile"
-
-
-def profile_speaker(path: Path) -> str:
-    """The speaker whose file this is."""
-    return unquote(path.stem)

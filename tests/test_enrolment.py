@@ -17,10 +17,10 @@ from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import read_table
-from online_mllr.imported import read_imported
 from online_mllr.model import load_without_graph
 from online_mllr.profile import Profile, state_of
 from online_mllr.speaker import Speaker
+from online_mllr.transform_files import read_imported
 
 TREE = "--config=headapt-blocks --threshold=500"
 VARIANCE = f"{TREE} --method=mllr+variance"

@@ -18,9 +18,9 @@ from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.alignments import read_alignment
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
 from online_mllr.formats.text import read_transcripts
-from online_mllr.imported import read_imported
 from online_mllr.model import load_model, load_without_graph
 from online_mllr.profile import Profile
+from online_mllr.transform_files import read_imported
 from tests.support import require
 
 

@@ -118,9 +118,9 @@ def command(
     from online_mllr.enrolment import Enrolment, from_table
     from online_mllr.export import Exporter
     from online_mllr.formats.inputs import open_inputs
-    from online_mllr.imported import read_imported
     from online_mllr.model import load_model, load_without_graph
     from online_mllr.sharding import Shard
+    from online_mllr.transform_files import read_imported
     from online_mllr.tree_files import load_tree
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
@@ -169,7 +169,7 @@ def command(
 
 def _save(finished: "Finished", model: "Model", folder: Path, exporter: "Exporter") -> None:
     from online_mllr.export import natural_formats
-    from online_mllr.sharding import profile_path
+    from online_mllr.profile import profile_path
     from online_mllr.speaker import Speaker
 
     name, profile, transforms = finished.speaker, finished.profile, finished.profile.transforms

@@ -89,9 +89,9 @@ def command(
     from online_mllr.cli.report.reporter import Reporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
-    from online_mllr.imported import read_imported
     from online_mllr.model import load_model
     from online_mllr.sharding import Shard
+    from online_mllr.transform_files import read_imported
     from online_mllr.tree_files import load_tree
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)

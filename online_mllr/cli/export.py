@@ -70,8 +70,7 @@ def command(
     """
     from online_mllr.export import Exporter
     from online_mllr.model import load_without_graph
-    from online_mllr.profile import Profile
-    from online_mllr.sharding import profile_speaker
+    from online_mllr.profile import Profile, profile_speaker
     from online_mllr.speaker import Speaker
 
     files = [

@@ -20,8 +20,7 @@ from online_mllr.formats.kaldi.regtree import base_class_nodes
 from online_mllr.formats.kaldi.tables import Specifier, read_table
 from online_mllr.formats.kaldi.transforms import RegtreeMllr, read_transform
 from online_mllr.model import Model
-from online_mllr.profile import Profile, state_of
-from online_mllr.sharding import profile_speaker
+from online_mllr.profile import Profile, profile_speaker, state_of
 from online_mllr.speaker import Speaker
 from online_mllr.tree_files import load_tree
 from online_mllr.trees.tree import RegressionTree
