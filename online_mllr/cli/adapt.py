@@ -9,7 +9,7 @@ from online_mllr.cli import options
 from online_mllr.cli.export import htk_options
 from online_mllr.cli.graph import lexicon_option
 from online_mllr.cli.help import Command
-from online_mllr.cli.terminal import Tally, progress, say
+from online_mllr.cli.terminal import Tally, counted, progress, say
 from online_mllr.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
@@ -180,7 +180,7 @@ def _save(finished: "Finished", model: "Model", folder: Path, exporter: "Exporte
     facts = [f"{profile.frames:.0f} frames"]
     if (methods := speaker.options.adaptation.methods) & {"mllr", "variance"}:
         count = len(transforms.nodes_in_use)
-        facts += [f"{count} class{'es' * (count != 1)}" if count else "too few for any class"]
+        facts += [counted(count, "class") if count else "too few for any class"]
     if "fmllr" in methods and transforms.feature is None:
         facts += ["too few for fMLLR"]
     if transforms.gain:

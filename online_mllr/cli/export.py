@@ -6,7 +6,7 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.help import Command
-from online_mllr.cli.terminal import NOTHING_STARTED, SOME_FAILED, say, say_error
+from online_mllr.cli.terminal import NOTHING_STARTED, SOME_FAILED, counted, say, say_error
 from online_mllr.errors import InputError, OptionError, OutputError
 
 _FILES = ("mdl", "mmf", "tmf")
@@ -99,5 +99,5 @@ def command(
                 done += 1
             except (InputError, OutputError) as error:
                 say_error(str(error))
-    say(f"Exported {done} profile{'s' * (done != 1)} to {output}; {len(files) - done} failed.")
+    say(f"Exported {counted(done, 'profile')} to {output}; {len(files) - done} failed.")
     return 0 if done == len(files) else SOME_FAILED if done else NOTHING_STARTED

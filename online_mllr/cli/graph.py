@@ -7,7 +7,7 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.help import Command
-from online_mllr.cli.terminal import say
+from online_mllr.cli.terminal import counted, say
 
 lexicon_option = click.option(
     "--lexicon",
@@ -75,6 +75,4 @@ def command(
     built = arpa_graph(compiler, lm) if lm else phrases_graph(compiler, read_vocabulary(words, phrases))
     write_graph_folder(output, built, loaded.acoustic.phones)
     count, graph = len(built.words) - 1, built.graph
-    say(
-        f"Wrote {output}: {count:,} word{'s' * (count != 1)}, {graph.num_states:,} states, {len(graph.arcs):,} arcs."
-    )
+    say(f"Wrote {output}: {counted(count, 'word')}, {graph.num_states:,} states, {len(graph.arcs):,} arcs.")

@@ -12,7 +12,7 @@ import click
 from online_mllr.cli import options
 from online_mllr.cli.graph import read_vocabulary, vocabulary_options
 from online_mllr.cli.help import Command
-from online_mllr.cli.terminal import SOME_FAILED, printable, say, say_error
+from online_mllr.cli.terminal import SOME_FAILED, counted, printable, say, say_error
 from online_mllr.errors import DeviceError
 
 
@@ -96,7 +96,7 @@ def command(
             status = SOME_FAILED
     learned = dictation.profile.utterances
     say(
-        f"Adapted on {learned} utterance{'s' * (learned != 1)} in all"
+        f"Adapted on {counted(learned, 'utterance')} in all"
         + (f"; saved {profile}." if profile else "; --profile FILE keeps that for the next time.")
         + f" Overflows of the input: {microphone.overflows}." * bool(microphone.overflows)
     )

@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from online_mllr.adapt.transforms import Transforms
-from online_mllr.cli.terminal import printable
+from online_mllr.cli.terminal import counted, printable
 
 _TANK = "▁▂▃▄▅▆▇█"
 _FIRST_STEP = 16  # frames; each further step takes twice as many
@@ -77,7 +77,7 @@ def adaptation_lines(transforms: Transforms, width: int, height: int) -> list[Te
     count = len(transforms.nodes_in_use)
     used = ["fMLLR"] * (transforms.feature is not None)
     for kind, values in (("mean", transforms.means), ("variance", transforms.variance_scales)):
-        used += [f"{count} {kind} transform{'s' * (count != 1)}"] * (values is not None and count > 0)
+        used += [counted(count, f"{kind} transform")] * (values is not None and count > 0)
     lines = [
         labelled("in use", " + ".join(used) or "no transform"),
         labelled("tree", "frames at each node; ", ("*", "green"), " its transform is in use"),

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from online_mllr._options import flag, option_types
 from online_mllr.cli import options
 from online_mllr.cli.help import Command
-from online_mllr.cli.terminal import Tally, progress, say
+from online_mllr.cli.terminal import Tally, counted, progress, say
 from online_mllr.errors import InputError
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ def _train_trended(
     speech, tally = _read(data, cepstra, chosen.checked)
     words = len(train_trended(speech, cepstra, output, chosen).phones.names)
     status = tally.close("Trained on")
-    say(f"{output} has {words} word{'s' * (words != 1)} of {chosen.states} states, and needs no graph.")
+    say(f"{output} has {counted(words, 'word')} of {chosen.states} states, and needs no graph.")
     return status
 
 

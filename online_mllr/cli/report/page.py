@@ -10,6 +10,7 @@ from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_sp
 from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.report.markup import Html, drawing, tag
 from online_mllr.cli.report.speakers import signed, speaker_details, speaker_table
+from online_mllr.cli.terminal import counted
 from online_mllr.model import Model
 from online_mllr.options import Options
 
@@ -73,9 +74,9 @@ def _cards(findings: Findings, comparison: Comparison | None) -> list[Html]:
         cards.append(card("median " * (len(courses) > 1) + "gain a frame, at the end", f"{gain:.2f}"))
     seconds = sum(course.seconds[-1] for course in courses)
     length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
-    amount = f"{_count(len(findings.words), 'utterance')}, {length}"
+    amount = f"{counted(len(findings.words), 'utterance')}, {length}"
     failed = f"; {findings.failed} failed" * bool(findings.failed)
-    return [*cards, card(amount + failed, _count(len(courses), "speaker"))]
+    return [*cards, card(amount + failed, counted(len(courses), "speaker"))]
 
 
 def _errors(findings: Findings, comparison: Comparison | None) -> Html:
@@ -84,13 +85,13 @@ def _errors(findings: Findings, comparison: Comparison | None) -> Html:
         note = "These utterances have no reference. Give --text FILE to compare with an unadapted decode."
         return tag("div", heading, tag("p.note", note))
     changes = [after.total - before.total for before, after in comparison.errors.values()]
-    note = f"{comparison.before.total} → {comparison.after.total} errors in {_count(comparison.after.words, 'word')}"
+    note = f"{comparison.before.total} → {comparison.after.total} errors in {counted(comparison.after.words, 'word')}"
     if len(changes) > 1:
         fewer, more = sum(change < 0 for change in changes), sum(change > 0 for change in changes)
-        note += f": fewer for {_count(fewer, 'speaker')}, more for {more}"
+        note += f": fewer for {counted(fewer, 'speaker')}, more for {more}"
     note += f". The interval is a paired bootstrap over {'speakers' if len(changes) > 1 else 'utterances'}."
     if unscored := len(findings.words) - len(comparison.reference):
-        note += f" Not scored, for want of a reference: {_count(unscored, 'utterance')}."
+        note += f" Not scored, for want of a reference: {counted(unscored, 'utterance')}."
     first, *others = comparison.errors
     figure = error_chart(comparison.errors) if others else errors_so_far(comparison.by_utterance(first))
     chart = drawing(figure, "Word errors, unadapted and adapted")
@@ -110,7 +111,3 @@ def _gains(findings: Findings) -> Html:
         figure, note = gain_by_speaker(courses), "What each speaker's final transforms gain on their speech"
     chart = drawing(figure, note)
     return tag("div", heading, chart, tag("p.note", f"{note}, in the auxiliary function of fMLLR and MLLR."))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
