@@ -12,10 +12,10 @@ from online_mllr.enrolment import Enrolment, from_table
 from online_mllr.errors import InputError
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph
-from online_mllr.imported import read_imported
 from online_mllr.listening import load_frames
 from online_mllr.session import Session
 from online_mllr.speaker import Speaker
+from online_mllr.transform_files import read_imported
 
 MMF, HTK_FEATURES, FEATURES = "htk/hmmdefs", "htk/u.mfc", "ark:one/feats.ark"
 sound_model = cache(load_model)  # loaded before any sample is changed
