@@ -36,7 +36,7 @@ def call(*arguments):
     with redirect_stdout(out), redirect_stderr(err):
         status = run(list(map(str, arguments)))
     out.flush()
-    return Ran(status, out.buffer.getvalue().decode(), err.getvalue())
+    return Ran(status, out.buffer.getvalue().decode(errors="surrogateescape"), err.getvalue())
 
 
 def shell(line, *arguments):
