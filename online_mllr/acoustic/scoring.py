@@ -16,7 +16,7 @@ from online_mllr.acoustic.posteriors import Posteriors
 
 TILE = 4
 IMPOSSIBLE = -1e30  # a log density that stays finite in float32
-_SMALLEST_SHARE = 1e-4  # of the largest density, before any power
+_SMALLEST_SHARE = 1e-4  # of the largest
 
 
 def tile_rows(offsets: Ints) -> tuple[Ints, Ints]:
@@ -78,7 +78,6 @@ class Scorer:
             np.ascontiguousarray(self.terms(features), np.float32) * np.float32(power),
             (pdfs.frames.astype(np.int64), pdfs.ids.astype(np.int64), pdfs.weights.astype(np.float64)),
             (frames, gaussians, weights),
-            power * np.log(_SMALLEST_SHARE),
         )
         return Posteriors(frames[:count], gaussians[:count], weights[:count]), log_likelihood
 
@@ -125,7 +124,6 @@ def _share(
     terms: Floats,
     given: tuple[Ints, Ints, Floats],
     shared: tuple[Ints, Ints, Floats],
-    floor: float,
 ) -> tuple[int, float]:
     frames, gaussians, weights = shared
     count, log_likelihood = 0, 0.0
@@ -142,7 +140,7 @@ def _share(
             peak = max(peak, shares[g])
         total = 0.0
         for g in range(size):
-            shares[g] = np.exp(shares[g] - peak) if shares[g] - peak > floor else 0.0
+            shares[g] = np.exp(shares[g] - peak) if shares[g] - peak > np.log(_SMALLEST_SHARE) else 0.0
             total += shares[g]
         log_likelihood += weight * (peak + np.log(total))
         for g in range(size):
