@@ -155,6 +155,7 @@ def _copies(model: Model) -> int | None:
 
 
 def _natural_blocks(model: Model) -> int:
-    """After LDA, blocks of about the size of the cepstra."""
-    counts = (count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20)
-    return _copies(model) or next(counts, 1)
+    """LDA leaves no blocks. Where the front end is not known, as in HTK, the width hints at two orders of deltas."""
+    if model.frontend is None:
+        return next((count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1)
+    return _copies(model) or 1

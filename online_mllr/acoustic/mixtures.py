@@ -110,7 +110,7 @@ class Mixtures:
 
 @kernel
 def _fill(coefficients: Floats, rows: Ints, means: Floats, halves: Floats, log_peaks: Floats) -> None:
-    """As `Scorer.pack`, in one pass, since each utterance brings new means."""
+    """Each Gaussian's row of a `Scorer`, and the padding, in one pass: each utterance brings new means."""
     dim = means.shape[1]
     for g, row in enumerate(rows):
         constant = log_peaks[g]

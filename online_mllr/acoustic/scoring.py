@@ -35,15 +35,6 @@ class Scorer:
     coefficients: Floats  # (rows, K) float32; a padding row scores IMPOSSIBLE
     terms: Callable[[Floats], Floats]  # features (T, D) to terms (T, K), of which the last is 1
 
-    @classmethod
-    def pack(cls, offsets: Ints, coefficients: Floats, terms: Callable[[Floats], Floats]) -> "Scorer":
-        """From one row of coefficients (G, K) for each Gaussian, its log weight included."""
-        starts, rows = tile_rows(offsets)
-        padded = np.zeros((starts[-1], coefficients.shape[1]), np.float32)
-        padded[:, -1] = IMPOSSIBLE
-        padded[rows] = coefficients
-        return cls(offsets.astype(np.int64), starts, padded, terms)
-
     @property
     def num_pdfs(self) -> int:
         return len(self.offsets) - 1

@@ -67,7 +67,7 @@ class Regression:
         """
         nodes = np.flatnonzero(wanted)
         factors = grams.take(nodes, 0)
-        for factor, node in zip(factors, nodes, strict=True) if prior_frames else ():
+        for factor, node in zip(factors, nodes.tolist(), strict=True) if prior_frames else ():
             factor += prior_frames * self.prior[node]  # a node at a time stays in the processor's cache
         systems = dict(zip(nodes.tolist(), factors.copy(), strict=True)) if correct else {}
         solved = np.zeros(len(wanted), bool)

@@ -34,7 +34,7 @@ _HELP = {
     "prior_frames": "Frames' worth of pull toward the identity or the parent node; 0 for plain estimates.",
     "mllr_type": "The form of the mean transforms.",
     "fmllr_type": "The form of the feature transform.",
-    "blocks": "Blocks in a block-diagonal transform.  [default: one for each order of deltas]",
+    "blocks": "Blocks in a block-diagonal transform.  [default: one for each order of deltas; 1 after LDA]",
     "leaves": "Speech leaves of the regression tree, when it is built on demand.",
     "threshold": "Frames that a node needs with --classes=threshold.",
     "min_gaussians": "Gaussians that a node needs for a transform of its own.",
