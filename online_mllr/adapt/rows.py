@@ -45,12 +45,6 @@ def pair_index(a: Ints, b: Ints) -> Ints:
     return np.asarray(high * (high + 1) // 2 + np.minimum(a, b))
 
 
-def unpack(packed: Floats) -> Floats:
-    """(..., pairs, D) to (..., D, W, W)."""
-    entries = np.arange(int(np.sqrt(2 * packed.shape[-2])))
-    return np.moveaxis(packed, -1, -2)[..., pair_index(entries[:, None], entries)]
-
-
 @kernel
 def factorise(packed: Floats) -> Bools:
     """Replace systems (n, pairs, D) by their Cholesky factors, with the diagonal inverted.

@@ -40,6 +40,9 @@ MODES = ("none", "incremental", "static")
 GAUSSIANS = {"tri": 15000, "lda": 15000, "sat": 7500}
 # A light start: with a heavy one, words on a strange channel pass for noise, which never moves the mean.
 NORMALISATION = CmvnOptions(global_frames=20)
+# As in Kaldi's gmm-boost-silence. Silence has learned so many noises that it would swallow unusual voices.
+SILENCE_BOOST = np.exp(-2)
+DEFAULTS = "--blocks=2  # full matrices would make live updates slower and profiles larger\n"
 
 
 def speakers_of(directory):
@@ -74,9 +77,13 @@ def package(trained, target, clean):
     write_bytes(target / "conf/online_cmvn.conf", conf_text(NORMALISATION).encode())
     shutil.rmtree(target / "graph", ignore_errors=True)
     model = load_model(target)
-    if model.acoustic.speaker_independent is not None:
-        twin = sharpened(model, clean, trained / "lexicon.txt")
-        write_bytes(target / "final.alimdl", encode_mdl(model.acoustic.transitions, twin))
+    acoustic, sets = model.acoustic, {"final.mdl": model.acoustic.mixtures}
+    if acoustic.speaker_independent is not None:
+        sets["final.alimdl"] = sharpened(model, clean, trained / "lexicon.txt")
+    for name, mixtures in sets.items():
+        weights = mixtures.weights * np.where(acoustic.silent_gaussians, SILENCE_BOOST, 1)
+        write_bytes(target / name, encode_mdl(acoustic.transitions, replace(mixtures, weights=weights)))
+    write_bytes(target / "conf/online_mllr.conf", DEFAULTS.encode())
     built = phrases_graph(graph_compiler(model), read_lexicon(LEXICON).entries)
     write_graph_folder(target / "graph", built, model.acoustic.phones)
 

@@ -18,7 +18,7 @@ from recipes.covariance.models import Models
 
 UPDATES = ("exact", "diagonal-covariance", "diagonal-precision")
 FMLLR, MLLR, TREE = "fMLLR", "fMLLR+MLLR", "fMLLR+tree"
-PRIOR = {"classes": "prior", "prior_frames": 500.0, "fmllr_type": "full", "leaves": 16}
+PRIOR = {"blocks": 2, "classes": "prior", "prior_frames": 500.0, "fmllr_type": "full", "leaves": 16}
 INCREMENTAL = Condition(
     "incremental",
     "first_pass",

@@ -15,7 +15,7 @@ def test_packed_systems_equal_dense_ones(seed, width, dim):
         random.normal(size=(width, dim)),
     )
     packed, dense = weighted_grams(vectors, weights), np.einsum("ti,ta,tb->iab", weights, vectors, vectors)
-    np.testing.assert_allclose(rows.unpack(packed), dense, atol=1e-9)
+    np.testing.assert_allclose(packed, dense[:, *np.tril_indices(width)].T, atol=1e-9)
     np.testing.assert_allclose(
         rows.multiply(packed, targets), np.einsum("iab,bi->ai", dense, targets), atol=1e-9
     )
