@@ -1,0 +1,49 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from online_mllr import Adapter, OnlineMllrError, Profile
+from tests.toy import apply, draw, random_transform, toy_model
+
+MODEL = toy_model(pdfs=12, dim=3)
+STORED = Path(__file__).with_name("version1.profile")  # of `taught(2)`; never write it again
+
+
+def teach(adapter, seed):
+    mixtures = MODEL.acoustic.mixtures
+    features, who = draw(mixtures, 60, seed)
+    adapter.update(apply(random_transform(3), features), mixtures.pdfs[who.ids], ids="pdfs")
+    return adapter
+
+
+def taught(utterances):
+    adapter = Adapter(MODEL, leaves=2)
+    for seed in range(utterances):
+        teach(adapter, seed)
+    return adapter
+
+
+def test_version_1_opens_whole_and_goes_on():
+    stored = Profile.load(STORED)
+    assert (stored.utterances, round(stored.frames), stored.transforms.tree.num_nodes) == (2, 120, 5)
+    np.testing.assert_allclose(stored.transforms.feature, taught(2).transforms.feature, atol=1e-4)
+    resumed, straight = Adapter(MODEL, stored), taught(2)
+    for seed in range(2, 14):  # far enough to recount the stored utterances
+        teach(resumed, seed), teach(straight, seed)
+    np.testing.assert_allclose(resumed.model.means, straight.model.means, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda content: content[:-9], "checksum"),
+        (lambda content: content[:-20] + bytes([content[-20] ^ 1]) + content[-19:], "checksum"),
+        (lambda content: content.replace(b"profile 1", b"profile 2", 1), "Upgrade"),
+        (lambda content: b"\x80\x04K\x01.", "not a profile"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_named(tmp_path, change, message):
+    (tmp_path / "me.profile").write_bytes(change(STORED.read_bytes()))
+    with pytest.raises(OnlineMllrError, match=rf"me\.profile.*{message}"):
+        Profile.load(tmp_path / "me.profile")
