@@ -25,7 +25,6 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 ONLY_PARSED = (
     r"^python -m recipes\.",  # long experiments, most of them on whole corpora
     r" --scheduler\b",  # needs a cluster; tests/test_cluster.py starts one
-    r" --last-stage sat\b",  # trains every stage, which is slow even on a few seconds of speech
 )
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 OURS = re.compile(r"(?<!\S)(online-mllr|python -m recipes\.\w+)(?!\S)")
