@@ -81,7 +81,7 @@ def test_words_may_be_unusual_spaces(tmp_path):
         (text.read_symbols, "a 9999999999\n", "line 1: expected a symbol"),
         (text.read_text, b"key \0BFM \4\1\0\0\0\4\1\0\0\0\0\0\x80?", "binary data"),
         (text.read_text, "a b\n".encode("utf-16")[:-1], "damaged UTF-16"),
-        (text.read_text, gzip.compress(b"a b\n" * 9)[:-6], "gzip data is damaged"),
+        (text.read_text, gzip.compress(b"a b\n" * 9, mtime=0)[:-6], "gzip data is damaged"),
     ],
 )
 def test_bad_text_is_named(tmp_path, read, content, message):
@@ -92,7 +92,7 @@ def test_bad_text_is_named(tmp_path, read, content, message):
 def test_the_size_limit_holds_after_unzipping(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
     with pytest.raises(InputError, match="at most"):
-        text.read_text(saved(tmp_path / "big.gz", gzip.compress(b"a" * 1001)))
+        text.read_text(saved(tmp_path / "big.gz", gzip.compress(b"a" * 1001, mtime=0)))
 
 
 @given(st.text(st.characters(categories=["L", "N"]), min_size=1), st.sampled_from(["utf-16-le", "utf-16-be"]))
