@@ -32,6 +32,7 @@ from online_mllr.train.trainer import TrainOptions, train
 from recipes.bundled.augmentation import RATE, Setting, noise_bursts
 from recipes.bundled.features import CEPSTRA, write_copies
 from recipes.bundled.sharpening import sharpened
+from recipes.comparison import print_table
 
 LEXICON = Path(__file__).with_name("lexicon.txt")
 DIGITS = "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE"
@@ -115,7 +116,7 @@ def report(model, data, work, jobs):
     built = arpa_graph(graph_compiler(model, data / "an4/lexicon.txt"), data / "an4/unigram.arpa")
     an4 = replace(model, graph=built.graph, words=built.words)
     clean, *simulated = write_copies(data / "an4/train", work / "held_out", 2, held_out(data), noises=False)
-    print("| Word errors, % | Words |", " | ".join(MODES), "|\n" + "|---" * (2 + len(MODES)) + "|")
+    rows = []
     for name, listener, folders in (
         ("AN4, held-out training speakers", an4, [clean]),
         ("the same, in simulated settings", an4, simulated),
@@ -126,9 +127,8 @@ def report(model, data, work, jobs):
             sum((_errors(Batch(listener, {"adapt": mode}), folder, jobs) for folder in folders), Errors())
             for mode in MODES
         ]
-        print(
-            f"| {name} | {rates[0].words} |", " | ".join(f"{e.percent:.1f}" for e in rates), "|", flush=True
-        )
+        rows.append((name, rates[0].words, *(f"{errors.percent:.1f}" for errors in rates)))
+    print_table("Word errors, %", ["Speech", "Words", *MODES], rows)
     print(f"\n{bursts_with_words(model)}")
 
 

@@ -1,5 +1,6 @@
 """python -m recipes.enrolment FSDD [--model DIR]"""
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -73,6 +74,7 @@ def plot(path, seconds, rates):
 @click.option("--speakers", type=click.IntRange(min=1), help="Only the first so many.")
 def main(corpus, directory, image, speakers):
     """CORPUS is fsdd as a data directory, of audio or of the model's raw cepstra."""
+    logging.disable(logging.WARNING)  # FSDD's narrow band is the point of measuring it
     text = read_transcripts(corpus / "text")
     model = with_vocabulary(
         load_model(directory), sorted({word for words in text.values() for word in words})
