@@ -105,7 +105,9 @@ def test_the_rules_adapt_with_kaldis_tree(command, kaldi, speech, unadapted, tmp
     assert count_errors(*map(read_transcripts, (speech["text"], tmp_path / "words"))).total < unadapted
     shown = command("info", tmp_path / "speaker.profile", "--picture", tmp_path / "tree.png").out
     assert int(re.search(r"(\d+) of 15 nodes in use", shown)[1]) == shown.count("*") >= 2
-    assert "0 (10021 Gaussians, 6534 frames)" in shown.replace("*", "")
+    frames = round(online_mllr.Profile.load(tmp_path / "speaker.profile").frames)
+    assert 6500 < frames <= 6534  # silence that is far from speech is not learned
+    assert f"0 (10021 Gaussians, {frames} frames)" in shown.replace("*", "")
     assert (tmp_path / "tree.png").read_bytes().startswith(b"\x89PNG")
 
 
