@@ -1,6 +1,7 @@
 """The entry point: finds the subcommand, and turns errors into messages and exit statuses."""
 
 import difflib
+import gc
 import os
 import sys
 from importlib import import_module
@@ -64,6 +65,7 @@ def main() -> None:
     # Python would drop results for a closed stdout without a word, and send what is meant for stderr to stdout.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+    gc.set_threshold(100_000)  # start-up makes many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
