@@ -21,6 +21,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """A piece of other kernels, which is too small to be worth a call."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Explains, once, the wait for a kernel that is not in the cache."""
 

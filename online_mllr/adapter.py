@@ -78,11 +78,10 @@ class Adapter:
         pdfs = pdf_posteriors(speaker.model, given, length, len(ready), ids)
         if length:
             self._normaliser.remember()
-            gaussians = speaker.gaussian_posteriors(ready, pdfs)
             if posteriors is None:
-                learn(speaker, self._normaliser, frames, ready, gaussians)
+                learn(speaker, self._normaliser, frames, ready, pdfs)
             else:
-                speaker.add(ready, gaussians, weigh_silence=False)
+                speaker.add(ready, speaker.gaussian_posteriors(ready, pdfs), weigh_silence=False)
                 speaker.estimate()
 
     @property

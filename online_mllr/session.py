@@ -13,7 +13,7 @@ from online_mllr.guard import Guard
 from online_mllr.learning import learn
 from online_mllr.results import Result, result_of
 from online_mllr.search.trended import WordDecoder
-from online_mllr.search.viterbi import BestPath, Decoder
+from online_mllr.search.viterbi import Decoder
 from online_mllr.speaker import Speaker
 
 
@@ -24,13 +24,13 @@ class Decoded:
     frames: Floats  # (T, width) as they came, raw or ready
     features: Floats  # (T, D) before any transform
     result: Result
-    gaussians: Posteriors | None  # None if there is nothing to learn from it
+    pdfs: Posteriors | None  # None if there is nothing to learn from it
     trusted: Bools | None = None  # (T,) the frames that the guard admitted, if the first pass found words
 
     def trusting(self, trusted: Bools | None) -> "Decoded":
-        if trusted is None or self.gaussians is None:
+        if trusted is None or self.pdfs is None:
             return replace(self, trusted=trusted)
-        return replace(self, gaussians=self.gaussians.at(trusted) if trusted.any() else None, trusted=trusted)
+        return replace(self, pdfs=self.pdfs.at(trusted) if trusted.any() else None, trusted=trusted)
 
 
 class Session:
@@ -74,16 +74,16 @@ class Session:
         self.accept(frames, last=True)
         (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
         speaker, unsettled = self.speaker, self.normaliser.unsettled
-        decoded = self._conclude(speaker.adapted, frames, features, start)
+        decoded = self._conclude(frames, features, start)
         if len(decoded.result.words):
             decoded = decoded.trusting(trusted := self._guard.admit(frames, decoded.result.alignment))
             if trusted.any():
                 self.normaliser.remember(trusted)
         if speaker.options.mode.adapt == "incremental":
-            if unsettled and decoded.gaussians is not None:  # the first utterance is worth a second look
+            if unsettled and decoded.pdfs is not None:  # the first utterance is worth a second look
                 decoded = self.decode_again(speaker.adapted, self.settle(decoded))
-            if decoded.gaussians is not None:
-                learn(speaker, self.normaliser, frames, decoded.features, decoded.gaussians)
+            if decoded.pdfs is not None:
+                learn(speaker, self.normaliser, frames, decoded.features, decoded.pdfs)
         return decoded
 
     def settle(self, earlier: Decoded) -> Decoded:
@@ -95,19 +95,14 @@ class Session:
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._decoder.reset()
         self._search(model, earlier.features)
-        again = self._conclude(model, earlier.frames, earlier.features, earlier.result.start)
+        again = self._conclude(earlier.frames, earlier.features, earlier.result.start)
         return again.trusting(earlier.trusted)
 
     def _search(self, model: AdaptedModel, features: Floats) -> None:
         self._decoder.advance(model.mixtures.scorer, model.transform(features))
 
-    def _conclude(self, model: AdaptedModel, frames: Floats, features: Floats, start: float) -> Decoded:
-        path = self._decoder.best_path()
-        result = result_of(self.speaker.model, path, start, len(features))
-        return Decoded(frames, features, result, self._evidence(model, features, path))
-
-    def _evidence(self, model: AdaptedModel, features: Floats, path: BestPath) -> Posteriors | None:
-        if self.speaker.options.mode.adapt == "none" or not len(path.words):
-            return None
-        pdfs = Posteriors.of_alignment(self.speaker.model.acoustic.transitions.pdfs[path.alignment])
-        return self.speaker.gaussian_posteriors(features, pdfs, model)
+    def _conclude(self, frames: Floats, features: Floats, start: float) -> Decoded:
+        model, path = self.speaker.model, self._decoder.best_path()
+        pdfs = Posteriors.of_alignment(model.acoustic.transitions.pdfs[path.alignment])
+        result = result_of(model, path, start, len(features))
+        return Decoded(frames, features, result, pdfs if len(path.words) else None)

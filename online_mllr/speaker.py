@@ -141,7 +141,7 @@ def estimator_for(
     check_tree(tree, mixtures.num_gaussians, mixtures.dim)
     if isinstance(mixtures, FullMixtures):
         return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
-    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
+    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, single=options.tempered)
 
 
 @lru_cache(maxsize=4)

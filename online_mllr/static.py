@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.session import Decoded, Session
-from online_mllr.speaker import Speaker, estimator_for
+from online_mllr.speaker import estimator_for
 
 
 def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
@@ -17,10 +20,22 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     speaker, decoded = session.speaker, [session.settle(each) for each in first_pass]
     options, estimator = speaker.options.adaptation, speaker.estimator
     # Utterances with nothing to teach are dealt last, so that they leave no fold empty.
-    order = sorted(range(len(decoded)), key=lambda index: decoded[index].gaussians is None)
-    count = max(1, min(options.num_folds, sum(each.gaussians is not None for each in decoded)))
+    order = sorted(range(len(decoded)), key=lambda index: decoded[index].pdfs is None)
+    count = max(1, min(options.num_folds, sum(each.pdfs is not None for each in decoded)))
     folds = [order[number::count] for number in range(count)]
-    stats = [_gather(speaker, [decoded[index] for index in fold]) for fold in folds]
+    lessons: dict[int, tuple[Floats, Posteriors]] = {}  # features and their Gaussians, from the latest pass
+
+    def gather(fold: Sequence[int], model: AdaptedModel) -> Statistics:
+        stats = speaker.state.folds[0] * 0.0
+        for index in fold:
+            features, pdfs = decoded[index].features, decoded[index].pdfs
+            lessons.pop(index, None)
+            if pdfs is not None:
+                lessons[index] = features, speaker.gaussian_posteriors(features, pdfs, model)
+                speaker.estimator.accumulate(stats, *lessons[index])
+        return stats
+
+    stats = [gather(fold, speaker.adapted) for fold in folds]
     for level in range(speaker.options.passes - 1):
         if options.classes == "iterative":
             estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))
@@ -30,19 +45,10 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
             model = speaker.adapt(estimator.estimate(others), others)
             for index in fold:
                 decoded[index] = session.decode_again(model, decoded[index])
-            stats[number] = _gather(speaker, [decoded[index] for index in fold])  # for the next fold's sake
+            stats[number] = gather(fold, model)  # for the next fold's sake
         if before == [each.result.text for each in decoded]:
             break
-    for each in decoded:
-        if each.gaussians is not None:
-            speaker.add(each.features, each.gaussians)
+    for index in sorted(lessons):
+        speaker.add(*lessons[index])
     speaker.use(estimator.estimate(speaker.state.folds))
     return decoded
-
-
-def _gather(speaker: Speaker, utterances: Sequence[Decoded]) -> Statistics:
-    stats = speaker.state.folds[0] * 0.0
-    for each in utterances:
-        if each.gaussians is not None:
-            speaker.estimator.accumulate(stats, each.features, each.gaussians)
-    return stats

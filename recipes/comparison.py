@@ -68,10 +68,10 @@ class Trial:
 
     def once_more(self, session, condition):
         """Gales's protocol: adapt on all of the last pass's words, and decode the same speech again."""
-        decoded, speaker = self.run(condition.after or UNADAPTED)[0], session.speaker
+        (decoded, earlier), speaker = self.run(condition.after or UNADAPTED), session.speaker
         for each in decoded:
-            if each.gaussians is not None:
-                speaker.add(each.features, each.gaussians)
+            if each.pdfs is not None:
+                speaker.add(each.features, earlier.gaussian_posteriors(each.features, each.pdfs))
         speaker.estimate()
         return [session.decode_again(speaker.adapted, each) for each in decoded]
 
@@ -105,9 +105,9 @@ class Trial:
     def record(self, condition):
         decoded, speaker = self.run(condition)
         transforms, mixtures = speaker.state.transforms, speaker.adapted.mixtures
-        aligned = [each for each in decoded if each.gaussians is not None]
+        aligned = [each for each in decoded if each.pdfs is not None]
         likelihoods = (
-            mixtures.scorer.gaussian_posteriors(each.features, each.gaussians.mapped(mixtures.pdfs))[1]
+            mixtures.scorer.gaussian_posteriors(each.features, each.pdfs)[1]
             for each in (aligned if condition.protocol in ("first_pass", "once_more") else ())
         )
         return {

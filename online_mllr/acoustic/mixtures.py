@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
 from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
@@ -25,7 +26,7 @@ class Mixtures:
 
     offsets: Ints  # (P+1,)
     weights: Floats  # (G,) float64, summing to one in each pdf
-    means: Floats  # (G, D) float64
+    means: Floats  # (G, D) float64, or float32 once adapted
     variances: Floats  # (G, D) float64
     extension: Floats | None = field(default=None, kw_only=True)  # (G, E-D) the rest of XMLLR's long means
 
@@ -72,7 +73,7 @@ class Mixtures:
     def scorer(self) -> Scorer:
         starts, rows = self._rows
         coefficients = np.empty((starts[-1], 2 * self.dim + 1), np.float32)
-        _fill(coefficients, rows, np.ascontiguousarray(self.means, np.float64), self._halves, self.log_peaks)
+        _fill(coefficients, rows, np.ascontiguousarray(self.means), self._halves, self.log_peaks)
         return Scorer(self.offsets.astype(np.int64), starts, coefficients, _terms)
 
     def log_densities(self, features: Floats, gaussians: Ints) -> Floats:
@@ -89,6 +90,12 @@ class Mixtures:
         moved = replace(self, means=means)
         vars(moved).update({name: getattr(self, name) for name in ("log_peaks", "_rows", "_halves")})
         return moved
+
+    def in_single_precision(self) -> "Mixtures":
+        """Diagonal Gaussians to estimate with: half the memory to read, and twice the numbers in a register."""
+        means, variances = self.means.astype(np.float32), self.variances.astype(np.float32)
+        extension = None if self.extension is None else self.extension.astype(np.float32)
+        return Mixtures(self.offsets, self.weights, means, variances, extension=extension)
 
     def with_scaled_variances(self, scales: Floats) -> "Mixtures":
         """With each variance multiplied by its entry of `scales` (G, D)."""
@@ -112,16 +119,18 @@ class Mixtures:
 def _fill(coefficients: Floats, rows: Ints, means: Floats, halves: Floats, log_peaks: Floats) -> None:
     """Each Gaussian's row of a `Scorer`, and the padding, in one pass: each utterance brings new means."""
     dim = means.shape[1]
+    linear, quadratic = coefficients[:, :dim], coefficients[:, dim:-1]
     for g, row in enumerate(rows):
-        constant = log_peaks[g]
-        for i in range(dim):
-            half = halves[g, i] * means[g, i]
-            coefficients[row, i], coefficients[row, np.uint64(dim + i)] = -2 * half, halves[g, i]
-            constant += half * means[g, i]
-        coefficients[row, 2 * dim] = constant
+        squares = lanes.zeros(means)
+        for first in range(0, dim, lanes.WIDTH):
+            mean, half = lanes.read(means, g, first), lanes.read(halves, g, first)
+            lanes.write(linear, row, first, mean * half * -2)
+            lanes.write(quadratic, row, first, half)
+            squares = squares + mean * half * mean
+        coefficients[row, 2 * dim] = log_peaks[g] + lanes.total(squares)
         for padding in range(row + 1, rows[g + 1] if g + 1 < len(rows) else len(coefficients)):
-            for k in range(2 * dim):
-                coefficients[padding, k] = 0
+            for first in range(0, 2 * dim, lanes.WIDTH):
+                lanes.write(coefficients, padding, first, lanes.fill(0))
             coefficients[padding, 2 * dim] = IMPOSSIBLE
 
 

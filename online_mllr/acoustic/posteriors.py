@@ -1,5 +1,6 @@
 """Who explains each frame, and how surely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,12 +24,6 @@ class Posteriors:
         """With each id replaced by `table[id]`."""
         return Posteriors(self.frames, table[self.ids], self.weights)
 
-    def merged(self, table: Ints) -> "Posteriors":
-        """As `mapped`, with a frame's neighbouring entries of one id added up."""
-        ids = table[self.ids]
-        firsts = np.flatnonzero((np.diff(ids, prepend=-1) != 0) | (np.diff(self.frames, prepend=-1) != 0))
-        return Posteriors(self.frames[firsts], ids[firsts], np.add.reduceat(self.weights, firsts))
-
     def at(self, frames: Bools) -> "Posteriors":
         """Only the entries of the frames that are true in `frames` (T,)."""
         kept = frames[self.frames]
@@ -37,3 +32,14 @@ class Posteriors:
     def scaled(self, factors: Floats | float) -> "Posteriors":
         """With each entry's weight multiplied by its factor."""
         return Posteriors(self.frames, self.ids, self.weights * factors)
+
+
+def joined(utterances: Sequence[tuple[Floats, Posteriors]]) -> tuple[Floats, Posteriors]:
+    """Pairs of features (T, D) and their posteriors, as one long utterance."""
+    starts = np.cumsum([0, *(len(features) for features, _ in utterances[:-1])])
+    parts = [
+        (each.frames + start, each.ids, each.weights)
+        for (_, each), start in zip(utterances, starts, strict=True)
+    ]
+    features = np.concatenate([features for features, _ in utterances])
+    return features, Posteriors(*map(np.concatenate, zip(*parts, strict=True)))

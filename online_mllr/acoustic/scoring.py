@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr.acoustic import lanes
 from online_mllr.acoustic.posteriors import Posteriors
 
 TILE = 4
@@ -118,25 +118,27 @@ def _share(
 ) -> tuple[int, float]:
     frames, gaussians, weights = shared
     count, log_likelihood = 0, 0.0
+    shares = np.zeros((1, np.diff(starts).max()), np.float32)
     for entry in range(len(given[0])):
         frame, pdf, weight = given[0][entry], given[1][entry], given[2][entry]
-        size = offsets[pdf + 1] - offsets[pdf]
-        shares = weights[count : count + size]  # worked out in place, then thinned
-        peak = -np.inf
+        size, peak = offsets[pdf + 1] - offsets[pdf], np.float32(-np.inf)
         for g in range(size):
-            score = np.float32(0)
-            for k in range(terms.shape[1]):
-                score += coefficients[starts[pdf] + g, k] * terms[frame, k]
-            shares[g] = score
-            peak = max(peak, shares[g])
-        total = 0.0
+            products = lanes.fill(0.0)
+            for first in range(0, terms.shape[1], lanes.WIDTH):
+                row = lanes.read(coefficients, starts[pdf] + g, first)
+                products = products + row * lanes.read(terms, frame, first)
+            shares[0, g] = lanes.total(products)
+            peak = max(peak, shares[0, g])
+        for first in range(0, size, lanes.WIDTH):
+            lanes.write(shares, 0, first, lanes.exp(lanes.read(shares, 0, first) - peak))
+        began, total = count, 0.0
         for g in range(size):
-            shares[g] = np.exp(shares[g] - peak) if shares[g] - peak > np.log(_SMALLEST_SHARE) else 0.0
-            total += shares[g]
+            kept = shares[0, g] > _SMALLEST_SHARE
+            place = np.uint64(count)
+            frames[place], gaussians[place], weights[place] = frame, offsets[pdf] + g, shares[0, g]
+            total += kept * shares[0, g]
+            count += kept & (weight != 0)
+        for each in range(began, count):
+            weights[each] *= weight / total
         log_likelihood += weight * (peak + np.log(total))
-        for g in range(size):
-            if shares[g] > 0 and weight != 0:
-                frames[count], gaussians[count] = frame, offsets[pdf] + g
-                weights[count] = weight * shares[g] / total
-                count += 1
     return count, log_likelihood

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats
+from online_mllr._products import project
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.errors import InputError
-from online_mllr.frontend.stream import project
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,10 @@ class AdaptedModel:
     mixtures: Mixtures
     feature_transform: Floats | None = None
 
-    @property
+    @cached_property
     def means(self) -> Floats:
         """(G, D)"""
-        return self.mixtures.means
+        return np.asarray(self.mixtures.means, np.float64)
 
     @property
     def variances(self) -> Floats:

@@ -159,6 +159,6 @@ class _Halves:
 def _sums(regression: Regression, speaker: Observed, chosen: Bools) -> tuple[Floats, Floats]:
     """Each leaf's G and k, from the `chosen` ones of a speaker's Gaussians."""
     gaussians, counts = speaker.gaussians[chosen], np.zeros(regression.mixtures.num_gaussians)
-    counts[gaussians] = speaker.counts[chosen]
-    grams = regression.add_grams(regression.empty_grams(), counts)
-    return grams, regression.targets(gaussians, counts[gaussians], speaker.sums[chosen].astype(float))
+    sums = np.empty(regression.mixtures.means.shape)  # read only where there is a count
+    counts[gaussians], sums[gaussians] = speaker.counts[chosen], speaker.sums[chosen]
+    return regression.add_grams(regression.empty_grams(), counts), regression.targets(counts, sums)

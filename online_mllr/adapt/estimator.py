@@ -16,7 +16,7 @@ from online_mllr.adapt.mllr import Correction, Regression
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.refinement import may_have_transform, refine, refines
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
-from online_mllr.adapt.tied import centred, tied_transform
+from online_mllr.adapt.tied import centred, tied_sums
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.trees.classes import down_to_level, nearest_chosen
@@ -30,12 +30,19 @@ class Estimator:
     """Pure functions from frames to statistics to transforms to mixtures. It holds nothing of any speaker.
 
     `silent` (G,) marks the Gaussians of silence. `copies` is 1 plus the order of the features' deltas, if known.
+    With `single`, products are worked out in single precision, which needs a prior to keep the systems sound.
     """
 
     def __init__(
-        self, mixtures: Mixtures, silent: Bools, tree: RegressionTree, options: AdaptOptions, copies: int = 1
+        self,
+        mixtures: Mixtures,
+        silent: Bools,
+        tree: RegressionTree,
+        options: AdaptOptions,
+        copies: int = 1,
+        single: bool = False,
     ) -> None:
-        self._copies = copies
+        self._copies, self._working = copies, mixtures.in_single_precision() if single else mixtures
         self.mixtures, self.silent, self.tree, self.options = mixtures, silent, tree, options
         dim, blocks = mixtures.dim, options.blocks or 1
         extra = mixtures.long_means.shape[1] - dim
@@ -43,7 +50,9 @@ class Estimator:
             raise OptionError(
                 "XMLLR's long means take neither fuzzy classes nor predictors. Use a plain tree."
             )
-        self.regression = Regression(mixtures, tree, rows.free_columns(options.mllr_type, dim, blocks, extra))
+        self.regression = Regression(
+            self._working, tree, rows.free_columns(options.mllr_type, dim, blocks, extra)
+        )
         self._feature_columns = rows.free_columns(options.fmllr_type, dim, blocks)
         self._fmllr_weights = np.where(silent, options.silence_weight, 1.0)
 
@@ -96,7 +105,7 @@ class Estimator:
             variance.add_leaf_grams(stats.leaf_grams, self.mixtures, self.tree, features, posteriors)
         if (sums := _feature_sums(stats)) is not None:
             weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
-            _set_feature_sums(stats, sums.plus(fmllr.feature_sums(self.mixtures, features, weighted)))
+            _set_feature_sums(stats, sums.plus(fmllr.feature_sums(self._working, features, weighted)))
 
     def estimate(self, folds: Sequence[Statistics], earlier: Transforms | None = None) -> Transforms:
         """From the sum of `folds`, which only cross-validation tells apart.
@@ -121,7 +130,7 @@ class Estimator:
 
     def adapted(self, transforms: Transforms, folds: Sequence[Statistics]) -> Mixtures:
         """The mixtures that score features once `transforms.feature` has moved them."""
-        means = transforms.adapted_means(self.mixtures)
+        means = self.mixtures.means if transforms.means is None else transforms.adapted_means(self._working)
         if "map" in self.options.methods:
             stats = total(folds)
             sums = transforms.moved_sums(stats.counts, stats.sums)
@@ -134,10 +143,7 @@ class Estimator:
     def leaf_sums(self, stats: Statistics, transforms: Transforms) -> tuple[Floats, Floats]:
         """MLLR's G (L, pairs, D) and k (L, W, D) of each leaf, for features that `transforms` has moved."""
         assert stats.mean_grams is not None
-        seen = np.flatnonzero(stats.counts)
-        counts = stats.counts[seen]
-        sums = transforms.moved_sums(counts, stats.sums.take(seen, 0))
-        return stats.mean_grams, self.regression.targets(seen, counts, sums)
+        return stats.mean_grams, self.regression.targets(stats.counts, stats.sums, transforms.feature)
 
     def _chosen(self, occupancies: Floats) -> Bools:
         options = self.options
@@ -159,16 +165,15 @@ class Estimator:
         feature = self._solve_fmllr(stats, self._smoothed(sums), start)
         if feature is None:
             return transforms
-        gain = fmllr.objective(sums, feature) - fmllr.objective(sums, rows.identity(len(feature)))
-        return replace(transforms, feature=feature, gain=gain / sums.frames)
+        return replace(transforms, feature=feature, gain=fmllr.gain(sums, feature) / sums.frames)
 
     def _smoothed(self, sums: fmllr.FeatureSums) -> fmllr.FeatureSums:
         """Pulled toward the identity or, for cepstra with deltas, toward the tied transform."""
         options, prior = self.options, self._feature_prior
         if self._copies > 1 and options.tempered and options.fmllr_type == "full":
-            centre = tied_transform(sums.plus(prior, options.prior_frames / 2), self._copies)
-            if centre is not None:
-                return sums.plus(centred(prior, centre), 2 * options.prior_frames)
+            tied = tied_sums(sums, self._copies).plus(self._tied_prior, options.prior_frames / 2)
+            if (tilted := centred(prior, tied)) is not None:
+                return sums.plus(tilted, 2 * options.prior_frames)
         return sums.plus(prior, options.prior_frames)
 
     def _solve_fmllr(self, stats: Statistics, sums: fmllr.FeatureSums, start: Floats | None) -> Floats | None:
@@ -215,6 +220,10 @@ class Estimator:
     @cached_property
     def _feature_prior(self) -> fmllr.FeatureSums:
         return fmllr.expected_sums(self.mixtures, self.mixtures.weights * self._fmllr_weights)
+
+    @cached_property
+    def _tied_prior(self) -> fmllr.FeatureSums:
+        return tied_sums(self._feature_prior, self._copies)
 
 
 def _feature_sums(stats: Statistics) -> fmllr.FeatureSums | None:

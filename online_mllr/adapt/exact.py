@@ -10,9 +10,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr.acoustic import lanes
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import fmllr, rows

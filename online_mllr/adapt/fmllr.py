@@ -23,19 +23,19 @@ class FeatureSums(NamedTuple):
     grams: Floats  # (pairs, D) G of each row, packed
 
     def plus(self, other: "FeatureSums", weight: float = 1) -> "FeatureSums":
-        return FeatureSums(
-            self.frames + weight * other.frames,
-            self.targets + weight * other.targets,
-            self.grams + weight * other.grams,
-        )
+        grams = weight * other.grams
+        grams += self.grams
+        return FeatureSums(self.frames + weight * other.frames, self.targets + weight * other.targets, grams)
 
 
 def feature_sums(mixtures: Mixtures, features: Floats, posteriors: Posteriors) -> FeatureSums:
-    """Of features (T, D) and the posteriors of their Gaussians."""
-    extended = rows.extend(features)
+    """Of features (T, D) and the posteriors of their Gaussians. Products have the precision of the means."""
+    extended = rows.extend(features, mixtures.means.dtype)
     precisions = sum_by_frame(mixtures.precisions, posteriors, len(features))
     linear = sum_by_frame(mixtures.scaled_means, posteriors, len(features))
-    return FeatureSums(posteriors.weights.sum(), extended.T @ linear, weighted_grams(extended, precisions))
+    return FeatureSums(
+        posteriors.weights.sum(), (extended.T @ linear).astype(float), weighted_grams(extended, precisions)
+    )
 
 
 def expected_sums(mixtures: Mixtures, weights: Floats) -> FeatureSums:
@@ -48,9 +48,13 @@ def expected_sums(mixtures: Mixtures, weights: Floats) -> FeatureSums:
     return FeatureSums(1.0, extended.T @ (precisions * mixtures.means), grams)
 
 
-def objective(sums: FeatureSums, transform: Floats) -> float:
-    log_determinant = np.linalg.slogdet(transform[:, :-1])[1]
-    return float(sums.frames * log_determinant + rows.gain(sums.grams, sums.targets, transform.T.copy()))
+def gain(sums: FeatureSums, transform: Floats) -> float:
+    """What `transform` adds to the objective, over the identity."""
+    identity = rows.identity(len(transform))
+    slope = sums.targets - rows.multiply(sums.grams, (transform + identity).T.copy()) / 2
+    return float(
+        sums.frames * np.linalg.slogdet(transform[:, :-1])[1] + np.vdot((transform - identity).T, slope)
+    )
 
 
 def estimate_fmllr(
@@ -59,16 +63,8 @@ def estimate_fmllr(
     """[A b] (D, D+1) with only `columns` free, from `start` or the identity. None if the sums are singular."""
     width, dim = columns.shape
     start = rows.identity(dim) if start is None else start
-    fixed = start.T.copy()
-    np.put_along_axis(fixed, columns, 0, axis=0)
-    targets = np.take_along_axis(sums.targets - rows.multiply(sums.grams, fixed), columns, axis=0)
-    a, b = np.tril_indices(width)
-    factors = (
-        sums.grams
-        if width > dim
-        else np.take_along_axis(sums.grams, rows.pair_index(columns[a], columns[b]), 0)
-    )
-    factors = factors[None].copy()
+    targets, grams = sums[1:] if width > dim else _of_free_entries(sums, columns, start)
+    factors = grams[None].copy()
     if not (sums.frames > 0 and rows.factorise(factors)[0]):
         return None
     transform, centres = start.copy(), rows.solve(factors[0], targets)
@@ -79,6 +75,14 @@ def estimate_fmllr(
         by_row = (factors[0].T.copy(), centres.T.copy(), columns.T.copy())
         _sweep(transform, cofactors, *by_row, float(sums.frames), sweeps)
     return transform if np.isfinite(transform).all() else None
+
+
+def _of_free_entries(sums: FeatureSums, columns: Ints, transform: Floats) -> tuple[Floats, Floats]:
+    """k (W, D) and G (pairs, D) of the entries in `columns`, while the others stay as in `transform`."""
+    fixed, (a, b) = transform.T.copy(), np.tril_indices(len(columns))
+    np.put_along_axis(fixed, columns, 0, axis=0)
+    targets = np.take_along_axis(sums.targets - rows.multiply(sums.grams, fixed), columns, axis=0)
+    return targets, np.take_along_axis(sums.grams, rows.pair_index(columns[a], columns[b]), axis=0)
 
 
 @kernel

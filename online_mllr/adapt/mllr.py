@@ -6,13 +6,17 @@ G = Σ γ p ξξᵀ and k = Σ γ p (x - μ) ξ. No data and a bias-only transfo
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr._jit import kernel
+from online_mllr._products import BATCH, add_product, foresee
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import rows
+from online_mllr.adapt.statistics import add_grams
 from online_mllr.trees.tree import RegressionTree
 
 # A node's better step, given the node, its G with the prior, that G's factor, and the step that solves it.
@@ -20,12 +24,35 @@ Correction = Callable[[int, Floats, Floats, Floats], Floats]
 _EXTENSION_RIDGE = 0.1  # added in the prior to the variance of XMLLR's entries, which a small class lacks
 
 
+class _Layout(NamedTuple):
+    """A regression as the kernels read it. A *band* is a run of rows that have the same free columns."""
+
+    members: Ints  # (G,) the Gaussians, leaf after leaf
+    starts: Ints  # (L+1,) where each leaf's begin
+    edges: Ints  # (B+1,) each band's first row
+    columns: Ints  # (B, W)
+    extended: Floats  # (G, E+1)
+    precisions: Floats  # (G, D)
+
+
 class Regression:
-    """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`."""
+    """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`.
+
+    Products are worked out in the precision of the mixtures' means, and summed and solved in double precision.
+    """
 
     def __init__(self, mixtures: Mixtures, tree: RegressionTree, columns: Ints) -> None:
         self.mixtures, self.tree, self.columns = mixtures, tree, columns
-        self._extended = rows.extend(mixtures.long_means)
+        self._extended = rows.extend(mixtures.long_means, mixtures.means.dtype)
+        self._smallest_pivot = max(rows.SMALLEST_PIVOT, 100 * float(np.finfo(mixtures.means.dtype).eps))
+        edges = np.flatnonzero(np.diff(columns[0], prepend=-1, append=-1))
+        self._layout = _Layout(
+            *tree.by_leaf,
+            edges,
+            columns.T[edges[:-1]].astype(np.uint64, order="C"),
+            self._extended,
+            np.ascontiguousarray(mixtures.precisions),
+        )
 
     def empty_grams(self) -> Floats:
         width, dim = self.columns.shape
@@ -33,24 +60,21 @@ class Regression:
 
     def add_grams(self, grams: Floats, counts: Floats) -> Floats:
         """Add to each leaf's G (L, pairs, D) what Gaussians with `counts` (G,) give. Returns `grams`."""
-        _add_grams(
-            grams, self.tree.gaussian_leaves, self._extended, self.columns, self.mixtures.precisions, counts
-        )
+        _add_grams(grams, self._layout, counts)
         return grams
 
-    def targets(self, gaussians: Ints, counts: Floats, sums: Floats) -> Floats:
-        """(L, W, D) each leaf's k, from Σ γ (n,) and Σ γ x (n, D) of some Gaussians (n,)."""
-        leaves = self.tree.gaussian_leaves[gaussians]
-        order = np.argsort(
-            leaves.astype(np.uint16 if len(self.tree.leaves) < 1 << 16 else np.int64), kind="stable"
+    def targets(self, counts: Floats, sums: Floats, feature: Floats | None = None) -> Floats:
+        """(L, W, D) each leaf's k, from Σ γ (G,) and Σ γ x (G, D), once the transform `feature` has moved x."""
+        matrix = rows.identity(self.mixtures.dim) if feature is None else feature
+        targets = np.zeros((len(self.tree.leaves), *self.columns.shape))
+        _add_targets(
+            targets,
+            self._layout,
+            counts,
+            np.ascontiguousarray(sums),
+            matrix.T.astype(self._extended.dtype, "C"),
         )
-        ends = np.cumsum(np.bincount(leaves, minlength=len(self.tree.leaves))).tolist()
-        products = np.empty((len(ends), self._extended.shape[1], self.mixtures.dim))
-        for leaf, own in enumerate(np.split(order, ends[:-1])):
-            means = self._extended.take(gaussians[own], 0)
-            residuals = _residuals(means, self.mixtures.precisions, gaussians, counts, sums, own)
-            np.matmul(means.T, residuals, out=products[leaf])
-        return np.take_along_axis(products, self.columns[None], axis=1)
+        return targets
 
     def solve(
         self,
@@ -65,24 +89,17 @@ class Regression:
         Any other node, and a singular one, takes its parent's step. A prior pulls a node toward its parent
         with the weight of so many frames, and twice as many below the root.
         """
-        nodes = np.flatnonzero(wanted)
-        factors = grams.take(nodes, 0)
-        for factor, node in zip(factors, nodes.tolist(), strict=True) if prior_frames else ():
-            factor += prior_frames * self.prior[node]  # a node at a time stays in the processor's cache
-        systems = dict(zip(nodes.tolist(), factors.copy(), strict=True)) if correct else {}
-        solved = np.zeros(len(wanted), bool)
-        solved[nodes] = rows.factorise(factors)
-        factor_of = dict(zip(nodes.tolist(), factors, strict=True))
-        steps = np.zeros_like(targets)
+        prior, weight = self.prior if prior_frames else grams, float(prior_frames)
+        steps, solved, factor = np.zeros_like(targets), wanted.copy(), np.empty_like(grams[:1])
         for node, parent in enumerate(self.tree.parents.tolist()):
             if node:
                 steps[node] = steps[parent]
-            if solved[node]:
-                steps[node] += rows.solve(
-                    factor_of[node], targets[node] - rows.multiply(grams[node], steps[node])
+            if wanted[node]:
+                solved[node] = _improve(
+                    steps[node], grams[node], targets[node], prior[node], weight, factor, self._smallest_pivot
                 )
-                if correct:
-                    steps[node] = correct(node, systems[node], factor_of[node], steps[node])
+            if solved[node] and correct:
+                steps[node] = correct(node, grams[node] + weight * prior[node], factor[0], steps[node])
         return steps, solved
 
     def matrices(self, steps: Floats) -> Floats:
@@ -105,31 +122,82 @@ class Regression:
 
 
 @kernel
-def _add_grams(
-    grams: Floats, leaves: Ints, extended: Floats, columns: Ints, precisions: Floats, counts: Floats
-) -> None:
-    width, dim = columns.shape
-    xi, weighted = np.empty((width, dim)), np.empty(dim)
-    for g in range(len(counts)):
-        if counts[g] == 0:
-            continue
-        gram = grams[leaves[g]]
-        for a in range(width):
-            for i in range(dim):
-                xi[a, i] = extended[g, columns[a, i]]
-                weighted[i] = counts[g] * precisions[g, i] * xi[a, i]
-            for b in range(a + 1):
-                for i in range(dim):
-                    gram[a * (a + 1) // 2 + b, i] += weighted[i] * xi[b, i]
+def _improve(
+    step: Floats, gram: Floats, target: Floats, prior: Floats, weight: float, factor: Floats, smallest: float
+) -> bool:
+    """Move a node's `step` on from its parent's, unless it is singular. `factor` (1, pairs, D) is filled in."""
+    system, own, pull = factor.ravel(), gram.ravel(), prior.ravel()
+    for i in range(len(system)):
+        system[i] = own[i] + weight * pull[i]
+    if not rows.factorise(factor, smallest)[0]:
+        return False
+    step += rows.solve(factor[0], target - rows.multiply(gram, step))
+    return True
 
 
 @kernel
-def _residuals(
-    means: Floats, precisions: Floats, gaussians: Ints, counts: Floats, sums: Floats, own: Ints
-) -> Floats:
-    """Σ γ p (x - μ) of the entries `own`, whose `means` are given."""
-    residuals = np.empty((len(own), sums.shape[1]))
-    for row, n in enumerate(own):
-        for i in range(sums.shape[1]):
-            residuals[row, i] = precisions[gaussians[n], i] * (sums[n, i] - counts[n] * means[row, i])
-    return residuals
+def _add_grams(grams: Floats, layout: _Layout, counts: Floats) -> None:
+    weights = np.empty((BATCH, grams.shape[2]), layout.extended.dtype)
+    for leaf in range(len(grams)):
+        seen = _seen(layout, leaf, counts)
+        for start in range(0, len(seen), BATCH):
+            batch = seen[start : start + BATCH]
+            for n, g in enumerate(batch):
+                foresee(layout.extended, seen, start + n)
+                foresee(layout.precisions, seen, start + n)
+                for first in range(0, weights.shape[1], lanes.WIDTH):
+                    lanes.write(weights, n, first, lanes.read(layout.precisions, g, first) * counts[g])
+            for band, columns in enumerate(layout.columns):
+                own = slice(layout.edges[band], layout.edges[band + 1])
+                regressors = _regressors(layout.extended, batch, columns)
+                add_grams(grams[leaf, :, own], regressors, weights[: len(batch), own])
+
+
+@kernel
+def _add_targets(targets: Floats, layout: _Layout, counts: Floats, sums: Floats, matrix: Floats) -> None:
+    """`matrix` (D+1, D) is the feature transform, transposed."""
+    dim, extended = sums.shape[1], layout.extended
+    moments = np.empty((BATCH, dim + 1), matrix.dtype)
+    for leaf in range(len(targets)):
+        seen = _seen(layout, leaf, counts)
+        for start in range(0, len(seen), BATCH):
+            batch = seen[start : start + BATCH]
+            residuals = np.empty((len(batch), dim), matrix.dtype)
+            for n, g in enumerate(batch):
+                foresee(sums, seen, start + n)
+                foresee(extended, seen, start + n)
+                foresee(layout.precisions, seen, start + n)
+                for first in range(0, dim, lanes.WIDTH):
+                    lanes.write(moments, n, first, lanes.read(sums, g, first))
+                    lanes.write(residuals, n, first, lanes.read(extended, g, first) * -counts[g])
+                moments[n, dim] = counts[g]
+            add_product(residuals, moments, matrix)
+            for n, g in enumerate(batch):
+                for first in range(0, dim, lanes.WIDTH):
+                    precision = lanes.read(layout.precisions, g, first)
+                    lanes.write(residuals, n, first, lanes.read(residuals, n, first) * precision)
+            for band, columns in enumerate(layout.columns):
+                own = slice(layout.edges[band], layout.edges[band + 1])
+                add_product(targets[leaf, :, own], _regressors(extended, batch, columns), residuals[:, own])
+
+
+@kernel
+def _seen(layout: _Layout, leaf: int, counts: Floats) -> Ints:
+    """The leaf's Gaussians that have a count."""
+    members = layout.members[layout.starts[leaf] : layout.starts[leaf + 1]]
+    seen, found = np.empty_like(members), 0
+    for g in members:
+        seen[found] = g
+        found += counts[g] != 0
+    return seen[:found]
+
+
+@kernel
+def _regressors(extended: Floats, gaussians: Ints, columns: Ints) -> Floats:
+    """(W, n) the ξ of some Gaussians."""
+    regressors = np.empty((len(columns), len(gaussians)), extended.dtype)
+    for a in range(len(columns)):
+        column = columns[a]
+        for n in range(len(gaussians)):
+            regressors[a, n] = extended[gaussians[n], column]
+    return regressors

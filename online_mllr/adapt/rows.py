@@ -5,15 +5,21 @@ diagonal and bias transforms apart. Arrays keep the row axis last, so that the D
 side in vector registers. A symmetric matrix is *packed*: its lower triangle by rows, W(W+1)/2 pairs.
 """
 
-import numpy as np
+from functools import lru_cache
+from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr._jit import kernel
+from online_mllr._jit import inlined, kernel
 from online_mllr.errors import OptionError
 
-_SMALLEST_PIVOT = 1e-9  # of its diagonal entry; below this a regressor repeats the others
+SMALLEST_PIVOT = 1e-9  # of its diagonal entry; below this a regressor repeats the others
 
 
+@lru_cache
 def free_columns(kind: str, dim: int, blocks: int = 1, extra: int = 0) -> Ints:
     """(W, D) the free columns of each row of [A b]. XMLLR's `extra` ones are always free; the bias comes last."""
     if kind == "block" and dim % blocks:
@@ -32,9 +38,9 @@ def identity(dim: int) -> Floats:
     return np.eye(dim, dim + 1)
 
 
-def extend(vectors: Floats) -> Floats:
-    """(n, D) to float64 (n, D+1), with a last column of ones."""
-    extended = np.ones((len(vectors), vectors.shape[1] + 1))
+def extend(vectors: Floats, dtype: DTypeLike = np.float64) -> Floats:
+    """(n, D) to (n, D+1), with a last column of ones."""
+    extended = np.ones((len(vectors), vectors.shape[1] + 1), dtype)
     extended[:, :-1] = vectors
     return extended
 
@@ -46,74 +52,80 @@ def pair_index(a: Ints, b: Ints) -> Ints:
 
 
 @kernel
-def factorise(packed: Floats) -> Bools:
+def factorise(packed: Floats, smallest: float = SMALLEST_PIVOT) -> Bools:
     """Replace systems (n, pairs, D) by their Cholesky factors, with the diagonal inverted.
 
     Returns (n,) whether all D systems were positive definite; if not, their factors mean nothing.
     """
     count, pairs, dim = packed.shape
-    sound = np.ones(count, np.bool_)
-    rest = np.empty(dim)
+    sound, pivots = np.ones(count, np.bool_), np.empty((1, dim))
     for n in range(count):
-        factor = packed[n]
+        factor = packed[n].reshape(pairs, dim)  # which compiles only if its rows are contiguous
         for a in range(int(np.sqrt(2 * pairs))):
             row = a * (a + 1) // 2
             for b in range(a + 1):
                 other = b * (b + 1) // 2
-                entry = factor[row + b]
-                for i in range(dim):
-                    rest[i] = entry[i]
-                for c in range(b):
-                    left, right = factor[row + c], factor[other + c]
-                    for i in range(dim):
-                        rest[i] -= left[i] * right[i]
-                if b < a:
-                    pivot = factor[other + b]
-                    for i in range(dim):
-                        entry[i] = rest[i] * pivot[i]
-                else:
-                    for i in range(dim):
-                        usable = rest[i] > _SMALLEST_PIVOT * abs(entry[i])
-                        sound[n] &= usable
-                        entry[i] = 1 / np.sqrt(rest[i]) if usable else 0.0
+                for first in range(0, dim, lanes.WIDTH):
+                    rest = lanes.read(factor, row + b, first)
+                    for c in range(b):
+                        rest = rest - lanes.read(factor, row + c, first) * lanes.read(
+                            factor, other + c, first
+                        )
+                    if b < a:
+                        lanes.write(factor, row + b, first, rest * lanes.read(factor, other + b, first))
+                    else:
+                        lanes.write(pivots, 0, first, rest)
+            diagonal, usable = factor[row + a], 0
+            for i in range(dim):
+                positive = pivots[0, i] > smallest * abs(diagonal[i])
+                diagonal[i] = 1 / np.sqrt(pivots[0, i]) if positive else 0.0
+                usable += positive
+            sound[n] &= usable == dim
     return sound
 
 
 @kernel
 def solve(factor: Floats, targets: Floats) -> Floats:
     """G⁻¹k for one factorised G (pairs, D) and k (W, D)."""
-    width, dim = targets.shape
-    x = targets.copy()
-    for a in range(width):
-        row = a * (a + 1) // 2
-        for b in range(a):
-            for i in range(dim):
-                x[a, i] -= factor[row + b, i] * x[b, i]
-        for i in range(dim):
-            x[a, i] *= factor[row + a, i]
-    for a in range(width - 1, -1, -1):
-        row = a * (a + 1) // 2
-        for i in range(dim):
-            x[a, i] *= factor[row + a, i]
-        for b in range(a):
-            for i in range(dim):
-                x[b, i] -= factor[row + b, i] * x[a, i]
+    factor, x, width = np.ascontiguousarray(factor), targets.copy(), len(targets)
+    for first in range(0, x.shape[1], lanes.WIDTH):
+        for a in range(width):
+            rest = lanes.read(x, a, first)
+            for b in range(a):
+                rest = rest - _entry(factor, a, b, first) * lanes.read(x, b, first)
+            lanes.write(x, a, first, rest * _entry(factor, a, a, first))
+        for a in range(width - 1, -1, -1):
+            rest = lanes.read(x, a, first)
+            for b in range(width - 1, a, -1):
+                rest = rest - _entry(factor, b, a, first) * lanes.read(x, b, first)
+            lanes.write(x, a, first, rest * _entry(factor, a, a, first))
     return x
 
 
 @kernel
 def multiply(packed: Floats, rows: Floats) -> Floats:
     """Gw for one G (pairs, D) and w (W, D)."""
-    width, dim = rows.shape
-    product = np.zeros((width, dim))
-    for a in range(width):
-        for b in range(width):
-            pair = max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
-            for i in range(dim):
-                product[a, i] += packed[pair, i] * rows[b, i]
+    packed, rows, product = np.ascontiguousarray(packed), np.ascontiguousarray(rows), np.empty(rows.shape)
+    for a in range(len(rows)):
+        for first in range(0, rows.shape[1], lanes.WIDTH):
+            total = lanes.zeros(packed)
+            for b in range(len(rows)):
+                total = total + _entry(packed, max(a, b), min(a, b), first) * lanes.read(rows, b, first)
+            lanes.write(product, a, first, total)
     return product
 
 
+@kernel
 def gain(packed: Floats, targets: Floats, rows: Floats) -> float:
     """The auxiliary function wᵀk - ½ wᵀGw, summed over the rows."""
-    return float(np.vdot(rows, targets - 0.5 * multiply(packed, rows)))
+    product, total = multiply(packed, rows), 0.0
+    for a in range(len(rows)):
+        for i in range(rows.shape[1]):
+            total += rows[a, i] * (targets[a, i] - 0.5 * product[a, i])
+    return total
+
+
+@inlined
+def _entry(packed: Floats, a: int, b: int, first: int) -> Any:
+    """Entry (a, b), where b <= a, of the systems from `first` on."""
+    return lanes.read(packed, a * (a + 1) // 2 + b, first)

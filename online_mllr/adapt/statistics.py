@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
+from online_mllr._products import BATCH, add_product
 from online_mllr.acoustic.posteriors import Posteriors
-
-_FRAMES_AT_ONCE = 128  # their outer products stay in the processor's cache
 
 
 @dataclass(eq=False)
@@ -62,9 +62,9 @@ def add_by_gaussian(sums: Floats, values: Floats, posteriors: Posteriors) -> Non
 
 
 def sum_by_frame(values: Floats, posteriors: Posteriors, frames: int) -> Floats:
-    """(T, K) for each frame, the Gaussians' `values` (G, K) times their posteriors."""
-    sums = np.zeros((frames, values.shape[1]))
-    _add_rows(sums, posteriors.frames, values, posteriors.ids, posteriors.weights)
+    """(T, K) for each frame, the Gaussians' `values` (G, K) times their posteriors, in the values' precision."""
+    sums = np.zeros((frames, values.shape[1]), values.dtype)
+    _add_rows(sums, posteriors.frames, np.ascontiguousarray(values), posteriors.ids, posteriors.weights)
     return sums
 
 
@@ -72,27 +72,38 @@ def weighted_grams(vectors: Floats, weights: Floats) -> Floats:
     """(pairs, D) Σ over t of weights[t, i] v vᵀ, packed, for vectors (T, W) and weights (T, D)."""
     width = vectors.shape[1]
     grams = np.zeros((width * (width + 1) // 2, weights.shape[1]))
-    for start in range(0, len(vectors), _FRAMES_AT_ONCE):
-        part = slice(start, start + _FRAMES_AT_ONCE)
-        grams += _pair_products(np.ascontiguousarray(vectors[part].T)) @ weights[part]
+    _add_batches(grams, np.ascontiguousarray(vectors, weights.dtype), np.ascontiguousarray(weights))
     return grams
 
 
 @kernel
-def _add_rows(sums: Floats, into: Ints, values: Floats, rows: Ints, weights: Floats) -> None:
-    for entry in range(len(weights)):
-        total, value, weight = sums[into[entry]], values[rows[entry]], weights[entry]
-        for k in range(len(total)):
-            total[k] += weight * value[k]
+def add_grams(grams: Floats, columns: Floats, weights: Floats) -> None:
+    """Add to `grams` what `weighted_grams` gives for a few vectors, which are the `columns` (W, n)."""
+    width, count = columns.shape
+    products = np.empty((width * (width + 1) // 2, count), columns.dtype)
+    for a in range(width):
+        for first in range(0, count, lanes.WIDTH):
+            left = lanes.read(columns, a, first)
+            for b in range(a + 1):
+                lanes.write(products, a * (a + 1) // 2 + b, first, left * lanes.read(columns, b, first))
+    add_product(grams, products, weights)
 
 
 @kernel
-def _pair_products(vectors: Floats) -> Floats:
-    """(W, T) to (pairs, T)."""
-    width, frames = vectors.shape
-    products = np.empty((width * (width + 1) // 2, frames))
-    for a in range(width):
-        for b in range(a + 1):
-            for t in range(frames):
-                products[a * (a + 1) // 2 + b, t] = vectors[a, t] * vectors[b, t]
-    return products
+def _add_batches(grams: Floats, vectors: Floats, weights: Floats) -> None:
+    for start in range(0, len(vectors), 2 * BATCH):
+        add_grams(grams, vectors[start : start + 2 * BATCH].T.copy(), weights[start : start + 2 * BATCH])
+
+
+@kernel
+def _add_rows(sums: Floats, into: Ints, values: Floats, rows: Ints, weights: Floats) -> None:
+    """sums[into] += weights * values[rows]. Neighbouring entries for one row are summed in registers."""
+    start = 0
+    for end in range(1, len(into) + 1):
+        if end == len(into) or into[end] != into[start]:
+            for first in range(0, sums.shape[1], lanes.WIDTH):
+                total = lanes.zeros(values)
+                for entry in range(np.uint64(start), np.uint64(end)):
+                    total = total + lanes.read(values, rows[entry], first) * weights[entry]
+                lanes.write(sums, into[start], first, lanes.read(sums, into[start], first) + total)
+            start = end

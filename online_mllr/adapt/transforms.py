@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
+from online_mllr._products import foresee, four_from, tile
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
@@ -43,13 +45,12 @@ class Transforms:
         return mixtures.means if self.means is None else self.moved_means(mixtures.long_means)
 
     def moved_means(self, means: Floats) -> Floats:
-        """(G, D) each mean, moved by its leaf's matrix."""
+        """(G, D) each mean, moved by its leaf's matrix, in the means' precision."""
         if self.means is None:
             return means
-        moved = np.empty((len(means), self.means.shape[1]))
-        for leaf, members in zip(self.tree.leaves, self.tree.leaf_members, strict=True):
-            matrix = self.means[leaf]
-            _place(moved, members, means.take(members, 0) @ matrix[:, :-1].T, matrix[:, -1].copy())
+        moved = np.empty((len(means), self.means.shape[1]), means.dtype)
+        matrices = self.means[self.tree.leaves].transpose(0, 2, 1).astype(means.dtype, "C")
+        _move(moved, np.ascontiguousarray(means), matrices, *self.tree.by_leaf)
         return moved
 
     def moved_sums(self, counts: Floats, sums: Floats) -> Floats:
@@ -58,7 +59,31 @@ class Transforms:
 
 
 @kernel
-def _place(means: Floats, members: Ints, products: Floats, bias: Floats) -> None:
-    for n, g in enumerate(members):
-        for i in range(len(bias)):
-            means[g, i] = products[n, i] + bias[i]
+def _move(moved: Floats, means: Floats, matrices: Floats, members: Ints, starts: Ints) -> None:
+    """`matrices` (L, E+1, D) are transposed. Most of a block-diagonal one is zero, and is left out."""
+    firsts = range(0, moved.shape[1], lanes.WIDTH)
+    for leaf in range(len(matrices)):
+        matrix, own = matrices[leaf], members[starts[leaf] : starts[leaf + 1]]
+        spans = [(first, *_span(matrix[:-1, first : first + lanes.WIDTH])) for first in firsts]
+        for n in range(0, len(own), 4):
+            a, b, c, d = four_from(n, len(own))
+            gaussians = own[a], own[b], own[c], own[d]
+            for place in range(n, n + 4):
+                foresee(means, own, place)
+                foresee(moved, own, place)
+            for first, low, high in spans:
+                products = tile(means, gaussians, matrix, first, low, high)
+                bias = lanes.read(matrix, len(matrix) - 1, first)
+                for step in range(4):
+                    lanes.write(moved, gaussians[step], first, products[step] + bias)
+
+
+@kernel
+def _span(matrix: Floats) -> tuple[int, int]:
+    """The range of rows outside which all is zero."""
+    low, high = 0, len(matrix)
+    while low < high and not matrix[low].any():
+        low += 1
+    while low < high and not matrix[high - 1].any():
+        high -= 1
+    return low, high

@@ -7,8 +7,9 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr._jit import kernel
+from online_mllr._products import project
 from online_mllr.frontend.cepstra import check_range
-from online_mllr.frontend.stream import Windows, project
+from online_mllr.frontend.stream import Windows
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from online_mllr._arrays import Floats
+from online_mllr._products import project
 from online_mllr.frontend.cepstra import (
     CepstraOptions,
     check_option,
@@ -14,7 +15,7 @@ from online_mllr.frontend.cepstra import (
     map_frames,
     window,
 )
-from online_mllr.frontend.stream import Windows, project
+from online_mllr.frontend.stream import Windows
 
 _TINY = float(np.finfo(np.float32).eps)  # Kaldi's floor under every logarithm
 

@@ -6,7 +6,6 @@ from typing import Literal, Protocol
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._jit import kernel
 
 
 class Stream(Protocol):
@@ -56,28 +55,3 @@ class Windows:
         if before or after:
             held = np.pad(held, [(before, after)] + [(0, 0)] * (held.ndim - 1), self._edge)
         return held[start + before : stop + before]
-
-
-def project(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix.T` for (T, K) and (J, K). BLAS would round each row differently as T changes."""
-    if rows.shape[1] != matrix.shape[1]:
-        raise ValueError(f"cannot project {rows.shape} with {matrix.shape}")
-    out = np.empty((len(rows), len(matrix)), matrix.dtype)
-    _project(np.require(rows, matrix.dtype, ["C", "W"]), matrix, out)
-    return out
-
-
-@kernel
-def _project(rows: Floats, matrix: Floats, out: Floats) -> None:
-    """Four outputs share each pass over a row, which halves the time."""
-    top = len(matrix) - 1
-    for t in range(len(rows)):
-        for j0 in range(0, len(matrix), 4):
-            j1, j2, j3 = min(j0 + 1, top), min(j0 + 2, top), min(j0 + 3, top)
-            sum0 = sum1 = sum2 = sum3 = out.dtype.type(0)
-            for k in range(rows.shape[1]):
-                sum0 += rows[t, k] * matrix[j0, k]
-                sum1 += rows[t, k] * matrix[j1, k]
-                sum2 += rows[t, k] * matrix[j2, k]
-                sum3 += rows[t, k] * matrix[j3, k]
-            out[t, j0], out[t, j1], out[t, j2], out[t, j3] = sum0, sum1, sum2, sum3

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr._jit import kernel
 
 NO_NODE = -1
 
@@ -66,6 +67,12 @@ class RegressionTree:
         return [np.flatnonzero(self.gaussian_nodes == leaf) for leaf in self.leaves]
 
     @cached_property
+    def by_leaf(self) -> tuple[Ints, Ints]:
+        """For kernels: the Gaussians (G,), leaf after leaf, and where each leaf's begin (L+1,)."""
+        sizes = np.bincount(self.gaussian_leaves, minlength=len(self.leaves))
+        return np.argsort(self.gaussian_leaves, kind="stable").astype(np.uint32), np.cumsum([0, *sizes])
+
+    @cached_property
     def depths(self) -> Ints:
         depths = np.zeros(self.num_nodes, np.int64)
         for node in range(1, self.num_nodes):
@@ -84,10 +91,9 @@ class RegressionTree:
 
     def sum_leaves(self, values: Floats) -> Floats:
         """From a value for each leaf (L, ...) to the sum below each node (N, ...)."""
-        sums = np.zeros((self.num_nodes, *values.shape[1:]))
-        sums[self.leaves] = values
-        for node in range(self.num_nodes - 1, 0, -1):
-            sums[self.parents[node]] += sums[node]
+        sums = np.empty((self.num_nodes, *values.shape[1:]))
+        flat = np.ascontiguousarray(values, np.float64).reshape(len(self.leaves), -1)
+        _sum_up(sums.reshape(self.num_nodes, -1), flat, self.parents.astype(np.int64))
         return sums
 
     def sum_gaussians(self, values: Floats | Bools) -> Floats:
@@ -118,3 +124,19 @@ class RegressionTree:
         ):
             return "the nodes do not form a tree"
         return None if np.isin(nodes, self.leaves).all() else "a Gaussian is in no leaf"
+
+
+@kernel
+def _sum_up(sums: Floats, values: Floats, parents: Ints) -> None:
+    """Backward, so that a node is complete, and still in the cache, when it is added to its parent."""
+    leaf, begun = len(values), np.zeros(len(parents), np.bool_)
+    for node in range(len(parents) - 1, -1, -1):
+        own, parent = sums[node], sums[max(parents[node], 0)]
+        if not begun[node]:
+            leaf -= 1
+            for i in range(len(own)):
+                own[i] = values[leaf, i]
+        if node:
+            first, begun[parents[node]] = not begun[parents[node]], True
+            for i in range(len(own)):
+                parent[i] = own[i] if first else parent[i] + own[i]

@@ -97,9 +97,9 @@ def print_errors(results):
 
 def print_costs(model, data):
     """On the first speaker's 20 utterances, as the first pass aligns them."""
-    session, pdfs = Session(Speaker(model, None, None, SETTINGS)), model.acoustic.mixtures.pdfs
+    session = Session(Speaker(model, None, None, SETTINGS))
     decoded = [session.end(load_frames(model, each)) for each in islice(open_inputs([str(data)]), 20)]
-    speech = [(each.features, each.gaussians.mapped(pdfs)) for each in decoded if each.gaussians is not None]
+    speech = [(each.features, each.pdfs) for each in decoded if each.pdfs is not None]
     rows = [
         (name, when, f"{1000 * exact:.1f}", f"{1000 * diagonal:.1f}", f"{exact / diagonal:.1f}")
         for when, incremental in (("once", False), ("after each utterance", True))

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from online_mllr.acoustic.full import FullMixtures
-from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.acoustic.posteriors import joined
 from online_mllr.adapt.exact import full_estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.trees.splitting import acoustic_tree
@@ -30,7 +30,7 @@ def update_costs(model, utterances, incremental=False):
     mixtures, silent = model.acoustic.mixtures, model.acoustic.silent_gaussians
     shared = [(frames, mixtures.scorer.gaussian_posteriors(frames, pdfs)[0]) for frames, pdfs in utterances]
     if not isinstance(mixtures, FullMixtures):
-        mixtures = _correlated(mixtures, *_joined(shared))
+        mixtures = _correlated(mixtures, *joined(shared))
     trees = (
         RegressionTree(np.array([NO_NODE]), np.zeros(len(silent), int)),
         acoustic_tree(mixtures, silent, 16),
@@ -43,7 +43,7 @@ def update_costs(model, utterances, incremental=False):
             full_estimator(mixtures, silent, trees[has_tree], AdaptOptions(covariance=kind, **options))
             for kind in ("exact", "diagonal-covariance")
         ]
-        parts = shared if incremental else [_joined(shared)]
+        parts = shared if incremental else [joined(shared)]
         times = [[_seconds(each, parts) for each in estimators] for _ in range(1 + _REPEATS)]
         costs[name] = tuple(np.min(times[1:], axis=0).tolist())
     return costs
@@ -61,16 +61,6 @@ def _seconds(estimator, parts):
         estimator.accumulate(stats, features, gaussians)
         transforms = estimator.estimate([stats], transforms)
     return time.process_time() - began
-
-
-def _joined(utterances):
-    starts = np.cumsum([0, *(len(features) for features, _ in utterances[:-1])])
-    parts = [
-        (each.frames + start, each.ids, each.weights)
-        for (_, each), start in zip(utterances, starts, strict=True)
-    ]
-    joined = Posteriors(*map(np.concatenate, zip(*parts, strict=True)))
-    return np.concatenate([features for features, _ in utterances]), joined
 
 
 def _correlated(mixtures, features, gaussians):

@@ -75,7 +75,7 @@ def test_planted_weights_are_recovered_given_the_transforms():
     mixtures, tree, matrices, _, seen = planted(4)
     regression = Regression(mixtures, tree, rows.free_columns("full", DIM))
     grams = regression.add_grams(regression.empty_grams(), seen.counts)
-    targets = regression.targets(seen.gaussians, seen.counts, seen.sums)
+    targets = regression.targets(seen.counts, seen.sums)
     whole, unit = matrices.swapaxes(1, 2), fuzzy.unit_rows(regression.columns)
     equations = fuzzy.weight_equations(grams, targets, whole, fuzzy.mix(HARD, whole - unit, unit))
     np.testing.assert_allclose(HARD + fuzzy.weight_changes(*equations), tree.mixing.weights, atol=1e-8)
