@@ -124,7 +124,7 @@ def pdf_posteriors(
         )
     if not ((given.weights >= 0) & (given.weights < 1e6)).all():
         raise InputError("A posterior is negative, huge or NaN. Give probabilities, not their logarithms.")
-    return given.mapped(transitions.pdfs) if ids == "transitions" else given
+    return given.merged(transitions.pdfs) if ids == "transitions" else given
 
 
 def _checked_frames(frames: ArrayLike) -> Floats:

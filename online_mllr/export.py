@@ -120,10 +120,14 @@ class Exporter:
                 f"{name} has XMLLR's transforms, which are too wide for Kaldi's archives. "
                 "Decode with the profile, or adapt with --method=fmllr."
             )
-        if lost := sorted(methods - {"fmllr", "mllr", "mce"}):
+        if lost := sorted(methods - {"fmllr", "mllr", "smooth", "mce"}):
             _log.warning(
                 "Kaldi's archives cannot hold %s. The profile does, and so does a model from `online-mllr export`.",
                 " or ".join(lost),
+            )
+        if "smooth" in methods:  # the default, and the transforms do not depend on it
+            _log.info(
+                "The archives leave out the smoothed variances. The profile has them, and so has an exported model."
             )
         if "mllr" in methods:
             if self._tree is None:
@@ -161,8 +165,10 @@ class Exporter:
             raise OptionError(
                 f"{name} has neither mllr nor variance, so nothing for a TMF. Give --format=mmf."
             )
-        if "map" in options.methods:
-            _log.warning("A TMF cannot hold map. The profile has it all, and so has --format=mmf.")
+        if lost := sorted(options.methods & {"smooth", "map"}):
+            _log.warning(
+                "A TMF cannot hold %s. The profile has it all, and so has --format=mmf.", " or ".join(lost)
+            )
         if not is_global(transforms, options) and not hmm_set.has_classes_of(transforms.tree):
             hmm_set = with_tree(hmm_set, transforms.tree)
             assert hmm_set.htk_tree is not None

@@ -1,7 +1,7 @@
 """Learning from an utterance as it ends.
 
 A speaker's first utterances are seen through a model and a running mean that know nothing of the speaker yet,
-and would weigh on the statistics for ever. So they are kept for a while, and counted afresh a few times.
+and would weigh on the statistics for ever. So they are kept for a while, and counted afresh twice.
 """
 
 from online_mllr._arrays import Floats
@@ -9,7 +9,7 @@ from online_mllr.acoustic.posteriors import Posteriors, joined
 from online_mllr.features import Normaliser
 from online_mllr.speaker import Speaker
 
-_RECOUNTS = (0, 750, 1500, 3000)  # the frames after which that happens
+_RECOUNTS = (0, 1500)  # the frames after which that happens
 
 
 def learn(

@@ -18,7 +18,7 @@ def test_the_opening_is_counted_once_and_then_dropped():
         adapter.update(features, mixtures.pdfs[who.ids], ids="pdfs")
         kept.append(len(state_of(adapter.profile).opening))
         assert adapter.profile.frames == pytest.approx(400 * (seed + 1))
-    assert kept == [1, 2, 3, 4, 5, 6, 7, 0, 0, 0]
+    assert kept == [1, 2, 3, 0, 0, 0, 0, 0, 0, 0]
 
 
 def test_the_opening_is_recounted_with_the_mean_as_it_has_settled(shared, tri1):

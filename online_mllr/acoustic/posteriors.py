@@ -24,6 +24,12 @@ class Posteriors:
         """With each id replaced by `table[id]`."""
         return Posteriors(self.frames, table[self.ids], self.weights)
 
+    def merged(self, table: Ints) -> "Posteriors":
+        """As `mapped`, with a frame's neighbouring entries of one id added up."""
+        ids = table[self.ids]
+        firsts = np.flatnonzero((np.diff(ids, prepend=-1) != 0) | (np.diff(self.frames, prepend=-1) != 0))
+        return Posteriors(self.frames[firsts], ids[firsts], np.add.reduceat(self.weights, firsts))
+
     def at(self, frames: Bools) -> "Posteriors":
         """Only the entries of the frames that are true in `frames` (T,)."""
         kept = frames[self.frames]

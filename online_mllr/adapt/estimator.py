@@ -22,7 +22,7 @@ from online_mllr.errors import OptionError
 from online_mllr.trees.classes import down_to_level, nearest_chosen
 from online_mllr.trees.tree import RegressionTree
 
-_WARM_SWEEPS = 4
+_WARM_SWEEPS = 2
 FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
 
 
@@ -135,7 +135,8 @@ class Estimator:
             stats = total(folds)
             sums = transforms.moved_sums(stats.counts, stats.sums)
             means = map_means(means, stats.counts, sums, self.options.map_tau)
-        mixtures = self.mixtures.with_means(means)
+        smooth = "smooth" in self.options.methods and transforms.occupancies[0] > 0
+        mixtures = (self._smooth_mixtures if smooth else self.mixtures).with_means(means)
         if transforms.variance_scales is None:
             return mixtures
         return mixtures.with_scaled_variances(transforms.variance_scales[transforms.tree.gaussian_nodes])
@@ -162,12 +163,12 @@ class Estimator:
         assert sums is not None
         if sums.frames <= (0 if prior_frames else FRAMES_PER_UNKNOWN * len(self._feature_columns)):
             return transforms
-        feature = self._solve_fmllr(stats, self._smoothed(sums), start)
+        feature = self._solve_fmllr(stats, self._with_prior(sums), start)
         if feature is None:
             return transforms
         return replace(transforms, feature=feature, gain=fmllr.gain(sums, feature) / sums.frames)
 
-    def _smoothed(self, sums: fmllr.FeatureSums) -> fmllr.FeatureSums:
+    def _with_prior(self, sums: fmllr.FeatureSums) -> fmllr.FeatureSums:
         """Pulled toward the identity or, for cepstra with deltas, toward the tied transform."""
         options, prior = self.options, self._feature_prior
         if self._copies > 1 and options.tempered and options.fmllr_type == "full":
@@ -216,6 +217,10 @@ class Estimator:
     def _eligible(self) -> Bools:
         sizes = self.tree.sum_gaussians(np.ones(len(self.silent)))
         return (sizes >= self.options.min_gaussians) & may_have_transform(self.tree)
+
+    @cached_property
+    def _smooth_mixtures(self) -> Mixtures:
+        return variance.smoothed(self.mixtures, self.silent)
 
     @cached_property
     def _feature_prior(self) -> fmllr.FeatureSums:

@@ -6,7 +6,7 @@ from typing import Literal
 from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
-METHODS = ("fmllr", "mllr", "variance", "map", "mce")
+METHODS = ("fmllr", "mllr", "smooth", "variance", "map", "mce")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class AdaptOptions:
     @property
     def tempered(self) -> bool:
         """Whether statistics may depart from plain maximum likelihood, which the papers' methods keep to."""
-        return self.node_prior > 0 and self.methods <= {"fmllr", "mllr"}
+        return self.node_prior > 0 and self.methods <= {"fmllr", "mllr", "smooth"}
 
     @property
     def validation_folds(self) -> int:
@@ -80,5 +80,5 @@ class AdaptOptions:
     @property
     def methods(self) -> frozenset[str]:
         """The papers' ways of choosing classes are about MLLR alone, so that is their default."""
-        default = "fmllr+mllr" if self.classes == "prior" else "mllr"
+        default = "fmllr+mllr+smooth" if self.classes == "prior" else "mllr"
         return frozenset((default if self.method is None else self.method).split("+"))

@@ -1,8 +1,8 @@
-"""The diagonal variance transform (Gales and Woodland 1996; the HTK Book), about the adapted means."""
+"""Variances for adapted means: smoothing, and the diagonal transform (Gales and Woodland 1996; the HTK Book)."""
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import rows
@@ -11,6 +11,18 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.trees.tree import RegressionTree
 
 _SMALLEST_SCALE = 0.01  # constant input would otherwise shrink a variance to nothing
+_SMOOTHING = 0.4  # of the way, in logarithms
+
+
+def smoothed(mixtures: Mixtures, silent: Bools) -> Mixtures:
+    """With each variance drawn toward the geometric mean of speech's. `silent` (G,) marks the other Gaussians.
+
+    Trained variances tell how unevenly the training speakers were spread, which says little about one speaker
+    whose means have been moved.
+    """
+    logs = np.log(mixtures.variances)
+    centre = logs.mean(0) if silent.all() else logs[~silent].mean(0)
+    return mixtures.with_scaled_variances(np.exp(_SMOOTHING * (centre - logs)))
 
 
 def add_leaf_grams(

@@ -21,8 +21,8 @@ PATH = click.Path(path_type=Path, readable=False)
 FOLDER = click.Path(path_type=Path, readable=False, file_okay=False)  # to write in: refused before any work
 _HELP = {
     "adapt": "incremental learns after each utterance; static learns from all, then decodes again.",
-    "method": "Any of fmllr, mllr, variance, map and (in enrolment) mce, joined by +.  "
-    "[default: fmllr+mllr; mllr with other --classes]",
+    "method": "Any of fmllr, mllr, smooth, variance, map and (in enrolment) mce, joined by +.  "
+    "[default: fmllr+mllr+smooth; mllr with other --classes]",
     "classes": "Which nodes of the regression tree get a transform.",
     "cmvn": "Which mean to subtract from raw cepstra; online is the speaker's so far.",
     "beam": "Pruning beam, as in Kaldi.",

@@ -1,6 +1,6 @@
 """A speaker's state as a file. docs/formats.md lists the arrays."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from online_mllr.formats.files import PathLike
 from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
 
-VERSION = 1
+VERSION = 2
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
 
 
@@ -68,6 +68,8 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.fail("the size of its statistics is impossible")
     try:
         options = AdaptOptions(**file.value("options", dict))
+        if file.version == 1 and options.method is None and options.classes == "prior":
+            options = replace(options, method="fmllr+mllr")  # that version's default
         free_columns(options.mllr_type, dim, options.blocks or 1)
     except (TypeError, OptionError) as error:
         file.fail(f"its options are not valid ({error})")

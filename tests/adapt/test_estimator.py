@@ -154,3 +154,17 @@ def test_statistics_add_and_subtract():
         estimator.accumulate(stats, *draw(MIXTURES, 100, seed))
     for name, array in (both - second).arrays().items():
         np.testing.assert_allclose(array, first.arrays()[name], atol=1e-8)
+
+
+def test_smoothing_narrows_the_spread_of_the_variances_and_keeps_their_centre():
+    features, who = draw(MIXTURES, 500)
+    (_, plain), (_, smooth) = (estimate(features, who, method=each) for each in ("mllr", "mllr+smooth"))
+    before, after = np.log(plain.variances), np.log(smooth.variances)
+    np.testing.assert_allclose(after[~SILENT].mean(0), before[~SILENT].mean(0), atol=1e-12)
+    np.testing.assert_allclose(after - after[0], 0.6 * (before - before[0]), atol=1e-12)
+    assert np.array_equal(smooth.means, plain.means)
+    assert np.array_equal(plain.variances, MIXTURES.variances)
+
+
+def test_a_speaker_who_has_said_nothing_gets_the_original_model():
+    assert estimate(*draw(MIXTURES, 0))[1] is MIXTURES

@@ -7,7 +7,9 @@ from online_mllr import Adapter, OnlineMllrError, Profile
 from tests.toy import apply, draw, random_transform, toy_model
 
 MODEL = toy_model(pdfs=12, dim=3)
-STORED = Path(__file__).with_name("version1.profile")  # of `taught(2)`; never write it again
+# Each is `taught(2)`, by its version's default method. Never write them again.
+METHODS = {1: "fmllr+mllr", 2: "fmllr+mllr+smooth"}
+STORED = Path(__file__).with_name("version2.profile")
 
 
 def teach(adapter, seed):
@@ -17,19 +19,22 @@ def teach(adapter, seed):
     return adapter
 
 
-def taught(utterances):
-    adapter = Adapter(MODEL, leaves=2)
+def taught(utterances, **options):
+    adapter = Adapter(MODEL, leaves=2, **options)
     for seed in range(utterances):
         teach(adapter, seed)
     return adapter
 
 
-def test_version_1_opens_whole_and_goes_on():
-    stored = Profile.load(STORED)
+@pytest.mark.parametrize(("version", "method"), METHODS.items())
+def test_each_version_opens_whole_and_goes_on(version, method):
+    stored, straight = Profile.load(STORED.with_stem(f"version{version}")), taught(2, method=method)
     assert (stored.utterances, round(stored.frames), stored.transforms.tree.num_nodes) == (2, 120, 5)
-    np.testing.assert_allclose(stored.transforms.feature, taught(2).transforms.feature, atol=1e-4)
-    resumed, straight = Adapter(MODEL, stored), taught(2)
-    for seed in range(2, 14):  # far enough to recount the stored utterances
+    np.testing.assert_allclose(stored.transforms.feature, straight.transforms.feature, atol=1e-4)
+    resumed = Adapter(MODEL, stored)
+    assert np.array_equal(resumed.transforms.means, stored.transforms.means)
+    assert np.array_equal(resumed.model.variances, straight.model.variances)
+    for seed in range(2, 27):  # far enough to recount the stored utterances
         teach(resumed, seed), teach(straight, seed)
     np.testing.assert_allclose(resumed.model.means, straight.model.means, atol=1e-4)
 
@@ -39,7 +44,7 @@ def test_version_1_opens_whole_and_goes_on():
     [
         (lambda content: content[:-9], "checksum"),
         (lambda content: content[:-20] + bytes([content[-20] ^ 1]) + content[-19:], "checksum"),
-        (lambda content: content.replace(b"profile 1", b"profile 2", 1), "Upgrade"),
+        (lambda content: content.replace(b"profile 2", b"profile 3", 1), "Upgrade"),
         (lambda content: b"\x80\x04K\x01.", "not a profile"),
     ],
 )
