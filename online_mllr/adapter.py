@@ -124,7 +124,9 @@ def pdf_posteriors(
         )
     if not ((given.weights >= 0) & (given.weights < 1e6)).all():
         raise InputError("A posterior is negative, huge or NaN. Give probabilities, not their logarithms.")
-    return given.merged(transitions.pdfs) if ids == "transitions" else given
+    if ids == "pdfs":
+        return given
+    return given.merged(transitions.pdfs) if len(given.ids) > length else given.mapped(transitions.pdfs)
 
 
 def _checked_frames(frames: ArrayLike) -> Floats:

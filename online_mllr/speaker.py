@@ -27,7 +27,7 @@ from online_mllr.tree_files import check_tree
 from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import RegressionTree
 
-_FLATTENING = 0.5
+_FLATTENED = {"power": 0.5, "least": 0.03}
 
 
 class Speaker:
@@ -70,8 +70,8 @@ class Speaker:
 
         The nearest Gaussian hides much of a speaker's difference from the rest, so the shares are flattened.
         """
-        model, power = model or self.adapted, _FLATTENING if self.options.adaptation.tempered else 1.0
-        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, power)[0]
+        model, how = model or self.adapted, _FLATTENED if self.options.adaptation.tempered else {}
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]
 
     def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
         """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""
@@ -85,8 +85,9 @@ class Speaker:
         )
         state.utterances += 1
 
-    def estimate(self) -> None:
-        self.use(self.estimator.estimate(self.state.folds, self.state.transforms))
+    def estimate(self, news: tuple[Floats, Posteriors] | None = None) -> None:
+        """`news` is as in `Estimator.estimate`."""
+        self.use(self.estimator.estimate(self.state.folds, self.state.transforms, news))
 
     def use(self, transforms: Transforms) -> None:
         self.state.transforms, self._adapted = transforms, None

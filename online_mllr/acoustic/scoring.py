@@ -16,7 +16,6 @@ from online_mllr.acoustic.posteriors import Posteriors
 
 TILE = 4
 IMPOSSIBLE = -1e30  # a log density that stays finite in float32
-_SMALLEST_SHARE = 1e-4  # of the largest
 
 
 def tile_rows(offsets: Ints) -> tuple[Ints, Ints]:
@@ -54,11 +53,11 @@ class Scorer:
         return table
 
     def gaussian_posteriors(
-        self, features: Floats, pdfs: Posteriors, power: float = 1.0
+        self, features: Floats, pdfs: Posteriors, power: float = 1.0, least: float = 1e-4
     ) -> tuple[Posteriors, float]:
         """Share each pdf's weight among its Gaussians, by their densities raised to `power`.
 
-        Also returns the weighted log of the sum of those, which with a power of 1 is the log likelihood.
+        Shares under `least` of the largest are dropped. Also returns the weighted log of the sum of those, which with a power of 1 is the log likelihood.
         """
         room = int((self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]).sum())
         frames, gaussians, weights = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
@@ -69,6 +68,7 @@ class Scorer:
             np.ascontiguousarray(self.terms(features), np.float32) * np.float32(power),
             (pdfs.frames.astype(np.int64), pdfs.ids.astype(np.int64), pdfs.weights.astype(np.float64)),
             (frames, gaussians, weights),
+            least,
         )
         return Posteriors(frames[:count], gaussians[:count], weights[:count]), log_likelihood
 
@@ -115,6 +115,7 @@ def _share(
     terms: Floats,
     given: tuple[Ints, Ints, Floats],
     shared: tuple[Ints, Ints, Floats],
+    least: float,
 ) -> tuple[int, float]:
     frames, gaussians, weights = shared
     count, log_likelihood = 0, 0.0
@@ -133,7 +134,7 @@ def _share(
             lanes.write(shares, 0, first, lanes.exp(lanes.read(shares, 0, first) - peak))
         began, total = count, 0.0
         for g in range(size):
-            kept = shares[0, g] > _SMALLEST_SHARE
+            kept = shares[0, g] > least
             place = np.uint64(count)
             frames[place], gaussians[place], weights[place] = frame, offsets[pdf] + g, shares[0, g]
             total += kept * shares[0, g]

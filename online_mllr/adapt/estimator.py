@@ -15,14 +15,14 @@ from online_mllr.adapt.map import map_means
 from online_mllr.adapt.mllr import Correction, Regression
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.refinement import may_have_transform, refine, refines
-from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
+from online_mllr.adapt.statistics import Statistics, add_by_gaussian, by_gaussian, total
 from online_mllr.adapt.tied import centred, tied_sums
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.trees.classes import down_to_level, nearest_chosen
 from online_mllr.trees.tree import RegressionTree
 
-_WARM_SWEEPS = 2
+_WARM_SWEEPS = 4
 FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
 
 
@@ -107,19 +107,29 @@ class Estimator:
             weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
             _set_feature_sums(stats, sums.plus(fmllr.feature_sums(self._working, features, weighted)))
 
-    def estimate(self, folds: Sequence[Statistics], earlier: Transforms | None = None) -> Transforms:
+    def estimate(
+        self,
+        folds: Sequence[Statistics],
+        earlier: Transforms | None = None,
+        news: tuple[Floats, Posteriors] | None = None,
+    ) -> Transforms:
         """From the sum of `folds`, which only cross-validation tells apart.
 
-        The `earlier` transforms, from nearly the same statistics, spare most of fMLLR's iterations.
+        The `earlier` transforms, from nearly the same statistics, spare most of fMLLR's iterations. `news` is all
+        that was accumulated since those. Given it, fMLLR stays, and MLLR visits only the Gaussians that it reached.
         """
         options, tree, stats = self.options, self.tree, total(folds)
         occupancies = tree.sum_gaussians(stats.counts)
         chosen = self._chosen(occupancies) & bool(options.methods & {"mllr", "variance"})
         transforms = Transforms(tree, occupancies, nearest_chosen(tree, chosen))
-        if "fmllr" in options.methods:
-            transforms = self._with_fmllr(
-                transforms, stats, earlier.feature if earlier and options.prior_frames else None
+        if news and earlier and earlier.targets is not None:
+            targets = earlier.targets + self.regression.targets(
+                *by_gaussian(*news, len(stats.counts)), earlier.feature
             )
+            transforms = replace(self._with_feature(transforms, stats, earlier.feature), targets=targets)
+        elif "fmllr" in options.methods:
+            start = earlier.feature if earlier and options.prior_frames else None
+            transforms = self._with_feature(transforms, stats, self._fmllr(stats, start))
         if "mllr" in options.methods and chosen.any():
             transforms = self._with_mllr(transforms, stats, folds, chosen)
         if "variance" in options.methods and chosen.any():
@@ -144,6 +154,8 @@ class Estimator:
     def leaf_sums(self, stats: Statistics, transforms: Transforms) -> tuple[Floats, Floats]:
         """MLLR's G (L, pairs, D) and k (L, W, D) of each leaf, for features that `transforms` has moved."""
         assert stats.mean_grams is not None
+        if transforms.targets is not None:
+            return stats.mean_grams, transforms.targets
         return stats.mean_grams, self.regression.targets(stats.counts, stats.sums, transforms.feature)
 
     def _chosen(self, occupancies: Floats) -> Bools:
@@ -158,13 +170,15 @@ class Estimator:
             chosen &= down_to_level(self.tree, self.silent, options.level, options.silence_apart)
         return chosen & self._eligible
 
-    def _with_fmllr(self, transforms: Transforms, stats: Statistics, start: Floats | None) -> Transforms:
+    def _fmllr(self, stats: Statistics, start: Floats | None) -> Floats | None:
         sums, prior_frames = _feature_sums(stats), self.options.prior_frames
         assert sums is not None
         if sums.frames <= (0 if prior_frames else FRAMES_PER_UNKNOWN * len(self._feature_columns)):
-            return transforms
-        feature = self._solve_fmllr(stats, self._with_prior(sums), start)
-        if feature is None:
+            return None
+        return self._solve_fmllr(stats, self._with_prior(sums), start)
+
+    def _with_feature(self, transforms: Transforms, stats: Statistics, feature: Floats | None) -> Transforms:
+        if feature is None or (sums := _feature_sums(stats)) is None:
             return transforms
         return replace(transforms, feature=feature, gain=fmllr.gain(sums, feature) / sums.frames)
 
@@ -210,6 +224,7 @@ class Estimator:
             transforms,
             classes=nearest_chosen(tree, solved),
             means=self.regression.matrices(steps),
+            targets=targets,
             gain=transforms.gain + gain / transforms.occupancies[0],
         )
 

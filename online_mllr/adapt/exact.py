@@ -99,8 +99,8 @@ class ExactEstimator(Estimator):
         objective, slope = self.feature_objective(stats, sums, point := start.T.copy())
         return ascend(objective, point, slope, self.tolerance * sums.frames).T.copy()
 
-    def _with_fmllr(self, transforms: Transforms, stats: Statistics, start: Floats | None) -> Transforms:
-        found = super()._with_fmllr(transforms, stats, start)
+    def _with_feature(self, transforms: Transforms, stats: Statistics, feature: Floats | None) -> Transforms:
+        found = super()._with_feature(transforms, stats, feature)
         if found.feature is None:
             return found
         (targets, couplings), identity = _coupling_sums(stats), rows.identity(self.mixtures.dim)

@@ -38,7 +38,7 @@ class _Layout(NamedTuple):
 class Regression:
     """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`.
 
-    Products are worked out in the precision of the mixtures' means, and summed and solved in double precision.
+    Products are worked out in the precision of the mixtures' means, as are the factors; sums are in double.
     """
 
     def __init__(self, mixtures: Mixtures, tree: RegressionTree, columns: Ints) -> None:
@@ -89,25 +89,23 @@ class Regression:
         Any other node, and a singular one, takes its parent's step. A prior pulls a node toward its parent
         with the weight of so many frames, and twice as many below the root.
         """
+        steps, solved = np.zeros_like(targets), wanted.copy()
+        factor = np.empty_like(grams[:1], self._extended.dtype)
         prior, weight = self.prior if prior_frames else grams, float(prior_frames)
-        steps, solved, factor = np.zeros_like(targets), wanted.copy(), np.empty_like(grams[:1])
-        for node, parent in enumerate(self.tree.parents.tolist()):
-            if node:
-                steps[node] = steps[parent]
-            if wanted[node]:
-                solved[node] = _improve(
-                    steps[node], grams[node], targets[node], prior[node], weight, factor, self._smallest_pivot
-                )
-            if solved[node] and correct:
+        given = grams, targets, prior, weight, self.tree.parents, self._smallest_pivot
+        if correct is None:
+            _descend(steps, solved, factor, *given, 0, len(steps))
+            return steps, solved
+        for node in range(len(steps)):
+            _descend(steps, solved, factor, *given, node, node + 1)
+            if solved[node]:
                 steps[node] = correct(node, grams[node] + weight * prior[node], factor[0], steps[node])
         return steps, solved
 
     def matrices(self, steps: Floats) -> Floats:
         """Steps (n, W, D) as transforms (n, D, E+1)."""
-        dim, width = self.mixtures.dim, self._extended.shape[1]
-        matrices = np.zeros((len(steps), dim, width))
-        matrices[:, np.arange(dim), self.columns] = steps
-        matrices += np.eye(dim, width)
+        matrices = np.zeros((len(steps), self.mixtures.dim, self._extended.shape[1]))
+        _spread(matrices, steps, self.columns)
         return matrices
 
     @cached_property
@@ -122,17 +120,43 @@ class Regression:
 
 
 @kernel
-def _improve(
-    step: Floats, gram: Floats, target: Floats, prior: Floats, weight: float, factor: Floats, smallest: float
-) -> bool:
-    """Move a node's `step` on from its parent's, unless it is singular. `factor` (1, pairs, D) is filled in."""
-    system, own, pull = factor.ravel(), gram.ravel(), prior.ravel()
-    for i in range(len(system)):
-        system[i] = own[i] + weight * pull[i]
-    if not rows.factorise(factor, smallest)[0]:
-        return False
-    step += rows.solve(factor[0], target - rows.multiply(gram, step))
-    return True
+def _descend(
+    steps: Floats,
+    solved: Bools,
+    factor: Floats,
+    grams: Floats,
+    targets: Floats,
+    prior: Floats,
+    weight: float,
+    parents: Ints,
+    smallest: float,
+    start: int,
+    end: int,
+) -> None:
+    """`Regression.solve` for a range of nodes. `solved` comes as the wanted ones; `factor` is left as the last's."""
+    system = factor.ravel()
+    for node in range(start, end):
+        step, inherited = steps[node].ravel(), steps[max(parents[node], 0)].ravel()
+        change = np.zeros_like(step)
+        if solved[node]:
+            own, pull = grams[node].ravel(), prior[node].ravel()
+            for i in range(len(system)):
+                system[i] = own[i] + weight * pull[i]
+            solved[node] = rows.factorise(factor, smallest)[0]
+        if solved[node]:
+            explained = rows.multiply(grams[node], steps[max(parents[node], 0)])
+            change = rows.solve(factor[0], targets[node] - explained).ravel()
+        for i in range(len(step)):
+            step[i] = inherited[i] + change[i]
+
+
+@kernel
+def _spread(matrices: Floats, steps: Floats, columns: Ints) -> None:
+    for n in range(len(steps)):
+        for i in range(columns.shape[1]):
+            for a in range(len(columns)):
+                matrices[n, i, columns[a, i]] = steps[n, a, i]
+            matrices[n, i, i] += 1
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr._products import BATCH, add_product
+from online_mllr._products import BATCH, add_product, foresee
 from online_mllr.acoustic.posteriors import Posteriors
 
 
@@ -39,6 +39,11 @@ class Statistics:
     def shapes(self) -> set[tuple[str, tuple[int, ...]]]:
         return {(name, array.shape) for name, array in self.arrays().items()}
 
+    def clear(self) -> None:
+        """In place, since fresh memory costs more than zeroing does."""
+        for array in self.arrays().values():
+            array.fill(0)
+
     def __add__(self, other: "Statistics") -> "Statistics":
         theirs = other.arrays()
         return Statistics(**{name: np.asarray(array + theirs[name]) for name, array in self.arrays().items()})
@@ -59,6 +64,17 @@ def add_by_gaussian(sums: Floats, values: Floats, posteriors: Posteriors) -> Non
     _add_rows(
         sums, posteriors.ids, np.ascontiguousarray(values, np.float64), posteriors.frames, posteriors.weights
     )
+
+
+def by_gaussian(features: Floats, posteriors: Posteriors, count: int) -> tuple[Floats, Floats]:
+    """Σ γ (G,) and Σ γ x (G, D) of features (T, D). Only the rows of the Gaussians that were seen mean anything."""
+    counts, sums = (
+        np.bincount(posteriors.ids, posteriors.weights, count).astype(float),
+        np.empty((count, features.shape[1])),
+    )
+    sums[counts != 0] = 0
+    add_by_gaussian(sums, features, posteriors)
+    return counts, sums
 
 
 def sum_by_frame(values: Floats, posteriors: Posteriors, frames: int) -> Floats:
@@ -101,6 +117,7 @@ def _add_rows(sums: Floats, into: Ints, values: Floats, rows: Ints, weights: Flo
     start = 0
     for end in range(1, len(into) + 1):
         if end == len(into) or into[end] != into[start]:
+            foresee(sums, into, start)
             for first in range(0, sums.shape[1], lanes.WIDTH):
                 total = lanes.zeros(values)
                 for entry in range(np.uint64(start), np.uint64(end)):

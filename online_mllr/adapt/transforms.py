@@ -23,6 +23,9 @@ class Transforms:
     means: Floats | None = None  # (N, D, E+1) MLLR: μ' = Aμ + b; a node repeats the matrix that it uses
     variance_scales: Floats | None = None  # (N, D) σ'² = hσ², likewise
     gain: float = 0.0  # what fMLLR and MLLR add to the auxiliary function, for each frame
+    targets: Floats | None = (
+        None  # (L, W, D) each leaf's k behind `means`, which holds for as long as `feature` does
+    )
 
     @property
     def nodes_in_use(self) -> Ints:

@@ -53,7 +53,9 @@ class TrendEstimator(Estimator):
         super().accumulate(stats, features, posteriors)
         add_by_gaussian(stats.sojourn_grams, posteriors.weights.reshape(-1, self._count), posteriors)
 
-    def estimate(self, folds: Sequence[Statistics], earlier: Transforms | None = None) -> Transforms:
+    def estimate(
+        self, folds: Sequence[Statistics], earlier: Transforms | None = None, news: object = None
+    ) -> Transforms:
         stats, classes = total(folds), np.array([NO_NODE, *self.tree.leaves])
         frames, by_likelihood = stats.counts[:: self._count].sum(), "mllr" in self.options.methods
         occupancies = np.full(len(classes), frames)

@@ -45,7 +45,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
     }
     arrays = {
         name: getattr(transforms, name)
-        for name in ("occupancies", "classes", "feature", "means", "variance_scales")
+        for name in ("occupancies", "classes", "feature", "means", "variance_scales", "targets")
     }
     arrays |= {"cmvn": state.cmvn, **tree_arrays(transforms.tree)}
     for number, stats in enumerate(state.folds):
@@ -81,6 +81,7 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.optional("means", float, nodes, dim, None),
         file.optional("variance_scales", float, nodes, dim),
         file.value("gain", float),
+        file.optional("targets", float, len(tree.leaves), None, dim),
     )
     classes, scales = transforms.classes, transforms.variance_scales
     if not -1 <= classes.min() <= classes.max() < nodes or (scales is not None and scales.min() <= 0):

@@ -15,7 +15,6 @@ SECTIONS = ("speed", "start-up", "growth", "covariance", "sphinx", "live")
 def speed(work, recorded):
     watch, alignments = kernels.search(work)
     yardstick, at_rate = watch["kaldi"], watch["scores at the matrix rate"]
-    new, old = kernels.update(work, alignments)
     plain, adapted = processes.decode(work, "--adapt=none"), processes.decode(work)
     needed = watch["search and needed scores"] - watch["search"]
     print_table(
@@ -27,8 +26,8 @@ def speed(work, recorded):
             ("Whole `decode`, adapting, over the yardstick", adapted.cpu / yardstick),
             ("Scoring every pdf: share of the matrix-product rate", at_rate / watch["all scores"]),
             ("Scoring what the beam needs: the same, counting every pdf", at_rate / needed),
-            ("An update, over the yardstick for its utterance", f"{new * len(alignments) / yardstick:.3f}"),
-            ("An update after three hours, over a new speaker's", old / new),
+            ("An update, over the yardstick for its utterance", f"{watch['updates'] / yardstick:.3f}"),
+            ("An update after three hours, over a new speaker's", kernels.ageing(work, alignments)),
             ("`--jobs=2`: times as fast", adapted.wall / processes.decode(work, "--jobs=2").wall),
             ("100 ms chunks, over whole utterances", kernels.streaming(work.model, recorded)),
         ],

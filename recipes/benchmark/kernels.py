@@ -16,7 +16,10 @@ from recipes.covariance.cost import update_ratios
 
 
 def search(work):
-    """The two decoders take turns on the same scores. Returns the times, and our alignments."""
+    """The two decoders take turns on the same scores. Returns the times, and our alignments.
+
+    Each speaker's updates are timed straight after, since a shared machine's speed drifts.
+    """
     model, options, watch = work.model, work.search, Stopwatch()
     scorer, pdfs = model.acoustic.mixtures.scorer, model.acoustic.transitions.pdfs[1:]
     graph = kaldifst.StdFst.read(str(model.graph_folder / "HCLG.fst"))
@@ -24,51 +27,56 @@ def search(work):
         graph, kaldi_decoder.FasterDecoderOptions(beam=options.beam, max_active=options.max_active)
     )
     ours, alignments, square = Decoder(model.network, options), [], np.ones((512, 512), np.float32)
-    ours.advance(scorer, work.utterances[0])
-    scorer.log_likelihoods(work.utterances[0]), ours.best_path()  # loading the kernels is not their cost
-    for features in work.utterances:
-        with watch("matrix product"):
-            square @ square
-        with watch("all scores"):
-            scores = scorer.log_likelihoods(features)
-        decodable = kaldi_decoder.DecodableCtc(scores.take(pdfs, 1) * np.float32(options.acoustic_scale))
-        with watch("kaldi"):
-            kaldi.decode(decodable)
-            kaldi.get_best_path()
-        with watch("search"):
-            ours.reset()
-            ours.advance_scored(scores)
-            alignments.append(ours.best_path().alignment)
-        with watch("search and needed scores"):
-            ours.reset()
-            ours.advance(scorer, features)
-            ours.best_path()
+    ours.advance(scorer, first := work.utterances[0])  # loading the kernels is not their cost
+    scorer.log_likelihoods(first), _teach(Adapter(model), [(first, ours.best_path().alignment)] * 2)
+    for own in work.speakers:
+        for features in own:
+            with watch("matrix product"):
+                square @ square
+            with watch("all scores"):
+                scores = scorer.log_likelihoods(features)
+            decodable = kaldi_decoder.DecodableCtc(scores.take(pdfs, 1) * np.float32(options.acoustic_scale))
+            with watch("kaldi"):
+                kaldi.decode(decodable)
+                kaldi.get_best_path()
+            with watch("search"):
+                ours.reset()
+                ours.advance_scored(scores)
+                alignments.append(ours.best_path().alignment)
+            with watch("search and needed scores"):
+                ours.reset()
+                ours.advance(scorer, features)
+                ours.best_path()
+        adapter = Adapter(model)
+        with watch("updates"):
+            _teach(adapter, zip(own, alignments[-len(own) :], strict=True))
     rate = 2 * 512**3 * len(alignments) / watch["matrix product"]
     operations = 2 * model.acoustic.mixtures.num_gaussians * (2 * model.dim + 1) * sum(map(len, alignments))
     watch["scores at the matrix rate"] = operations / rate
     return watch, alignments
 
 
-def update(work, alignments, hours=3):
-    """CPU seconds for an update, the new model's scorer included: of new speakers, and of one after `hours`."""
+def ageing(work, alignments, hours=3):
+    """The cost of updates after `hours` of speech, over that of the same ones for new speakers, taking turns."""
     lessons, watch = list(zip(work.utterances, alignments, strict=True)), Stopwatch()
-
-    def teach(name, adapter, some):
-        for features, alignment in some:
-            with watch(name):
-                adapter.update(features, alignment)
-                _ = adapter.model.mixtures.scorer
-
-    teach("loading", Adapter(work.model), lessons[:2])
-    remaining = iter(lessons)
-    for own in work.speakers:
-        teach("new", Adapter(work.model), islice(remaining, len(own)))
     veteran, everything = Adapter(work.model), [np.concatenate(part) for part in zip(*lessons, strict=True)]
     pieces = cycle(zip(*(np.array_split(part, len(part) // 10000 + 1) for part in everything), strict=True))
     while veteran.profile.frames * work.model.frame_seconds < 3600 * hours:
         veteran.update(*next(pieces))
-    teach("old", veteran, sample := lessons[:: max(1, len(lessons) // 200)])
-    return watch["new"] / len(lessons), watch["old"] / len(sample)
+    remaining = iter(lessons)
+    for own in work.speakers:
+        some = list(islice(remaining, len(own)))
+        for name, adapter in (("new", Adapter(work.model)), ("old", veteran)):
+            with watch(name):
+                _teach(adapter, some)
+    return watch["old"] / watch["new"]
+
+
+def _teach(adapter, lessons):
+    """An update includes laying out the new model for scoring."""
+    for features, alignment in lessons:
+        adapter.update(features, alignment)
+        _ = adapter.model.mixtures.scorer
 
 
 def covariance(work):
