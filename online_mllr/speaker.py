@@ -27,7 +27,7 @@ from online_mllr.tree_files import check_tree
 from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import RegressionTree
 
-_FLATTENED = {"power": 0.5, "least": 0.03}
+_FLATTENED = {"power": 0.5, "least": 0.1}
 
 
 class Speaker:
@@ -69,6 +69,7 @@ class Speaker:
         """Share the pdfs' weights among their Gaussians, as `model` or else the adapted model sees them.
 
         The nearest Gaussian hides much of a speaker's difference from the rest, so the shares are flattened.
+        The smallest of them would cost time and teach nothing.
         """
         model, how = model or self.adapted, _FLATTENED if self.options.adaptation.tempered else {}
         return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]

@@ -1,13 +1,18 @@
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import online_mllr
+from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.options import AdaptOptions
 from online_mllr.batch import Batch
 from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
 from online_mllr.profile import state_of
-from tests.toy import draw, toy_model
+from tests.toy import apply, draw, random_transform, toy_model
 
 
 def test_the_opening_is_counted_once_and_then_dropped():
@@ -43,3 +48,52 @@ def test_adaptation_removes_errors_from_real_speech(shared, kaldi, tmp_path, nam
     systems = [Batch(model, {"adapt": mode}).decode(inputs) for mode in ("none", "incremental")]
     before, after = (count_errors(text, words, words).total for words in systems)
     assert after < 0.95 * before
+
+
+def lessons(model, count, frames=150):
+    mixtures = model.acoustic.mixtures
+    for seed in range(count):
+        features, who = draw(mixtures, frames, seed)
+        yield apply(random_transform(mixtures.dim), features), mixtures.pdfs[who.ids]
+
+
+def fmllr_changes(**options):
+    """The frames that there were whenever fMLLR changed."""
+    model = toy_model()
+    adapter, changes = online_mllr.Adapter(model, **options), []
+    for features, pdfs in lessons(model, 20):
+        before = adapter.transforms.feature
+        adapter.update(features, pdfs, ids="pdfs")
+        changes += (
+            [] if np.array_equal(before, adapter.transforms.feature) else [round(adapter.profile.frames)]
+        )
+    return changes
+
+
+def test_fmllr_is_solved_as_the_speech_grows_and_after_a_recount():
+    powers = [150 * math.ceil(1.4**n / 150) for n in range(14, 24)]
+    assert fmllr_changes() == sorted({*powers, 1650})
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "fmllr"}, {"forget": 60}, {"prior_frames": 50, "method": "fmllr+mllr+map"}]
+)
+def test_fmllr_never_waits_if_it_stands_alone_or_must_follow_a_change(options):
+    assert len(fmllr_changes(**options)) == 20
+
+
+def test_mllr_from_the_news_alone_equals_mllr_from_all_the_moved_speech():
+    model = toy_model()
+    adapter = online_mllr.Adapter(model)
+    for features, pdfs in lessons(model, 20):
+        adapter.update(features, pdfs, ids="pdfs")
+        found, stats = adapter.transforms, state_of(adapter.profile).folds[0]
+        plain = Estimator(
+            model.acoustic.mixtures,
+            model.acoustic.silent_gaussians,
+            found.tree,
+            AdaptOptions(method="mllr", blocks=1),
+        )
+        moved = plain.adopt(replace(stats, sums=found.moved_sums(stats.counts, stats.sums)), True)
+        expected = plain.adapted(plain.estimate([moved]), [moved]).means
+        np.testing.assert_allclose(adapter.model.means, expected, atol=1e-4)

@@ -81,7 +81,7 @@ class TrendScorer(Scorer):
         )
 
     def gaussian_posteriors(
-        self, features: Floats, pdfs: Posteriors, power: float = 1.0
+        self, features: Floats, pdfs: Posteriors, power: float = 1.0, least: float = 1e-4
     ) -> tuple[Posteriors, float]:
         """From a path, each frame's K coefficients with the weights τᵖ; and the path's log likelihood.
 

@@ -154,8 +154,6 @@ class Estimator:
     def leaf_sums(self, stats: Statistics, transforms: Transforms) -> tuple[Floats, Floats]:
         """MLLR's G (L, pairs, D) and k (L, W, D) of each leaf, for features that `transforms` has moved."""
         assert stats.mean_grams is not None
-        if transforms.targets is not None:
-            return stats.mean_grams, transforms.targets
         return stats.mean_grams, self.regression.targets(stats.counts, stats.sums, transforms.feature)
 
     def _chosen(self, occupancies: Floats) -> Bools:
@@ -207,7 +205,9 @@ class Estimator:
         if self.options.classes == "cross-validation":
             filled = [self.leaf_sums(fold, transforms) for fold in folds if fold.counts.any()]
             chosen = validated(self.regression, filled, chosen)
-        grams, targets = self.leaf_sums(stats, transforms)
+        assert stats.mean_grams is not None
+        grams, known = stats.mean_grams, transforms.targets
+        targets = self.leaf_sums(stats, transforms)[1] if known is None else known
         steps, solved = self.regression.solve(
             tree.sum_leaves(grams),
             tree.sum_leaves(targets),

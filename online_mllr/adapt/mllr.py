@@ -6,33 +6,18 @@ G = Σ γ p ξξᵀ and k = Σ γ p (x - μ) ξ. No data and a bias-only transfo
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr._products import BATCH, add_product, foresee
 from online_mllr.acoustic.mixtures import Mixtures
-from online_mllr.adapt import rows
-from online_mllr.adapt.statistics import add_grams
+from online_mllr.adapt import leaf_sums, rows
 from online_mllr.trees.tree import RegressionTree
 
 # A node's better step, given the node, its G with the prior, that G's factor, and the step that solves it.
 Correction = Callable[[int, Floats, Floats, Floats], Floats]
 _EXTENSION_RIDGE = 0.1  # added in the prior to the variance of XMLLR's entries, which a small class lacks
-
-
-class _Layout(NamedTuple):
-    """A regression as the kernels read it. A *band* is a run of rows that have the same free columns."""
-
-    members: Ints  # (G,) the Gaussians, leaf after leaf
-    starts: Ints  # (L+1,) where each leaf's begin
-    edges: Ints  # (B+1,) each band's first row
-    columns: Ints  # (B, W)
-    extended: Floats  # (G, E+1)
-    precisions: Floats  # (G, D)
 
 
 class Regression:
@@ -45,14 +30,7 @@ class Regression:
         self.mixtures, self.tree, self.columns = mixtures, tree, columns
         self._extended = rows.extend(mixtures.long_means, mixtures.means.dtype)
         self._smallest_pivot = max(rows.SMALLEST_PIVOT, 100 * float(np.finfo(mixtures.means.dtype).eps))
-        edges = np.flatnonzero(np.diff(columns[0], prepend=-1, append=-1))
-        self._layout = _Layout(
-            *tree.by_leaf,
-            edges,
-            columns.T[edges[:-1]].astype(np.uint64, order="C"),
-            self._extended,
-            np.ascontiguousarray(mixtures.precisions),
-        )
+        self._layout = leaf_sums.Layout.of(tree, columns, self._extended, mixtures.precisions)
 
     def empty_grams(self) -> Floats:
         width, dim = self.columns.shape
@@ -60,14 +38,14 @@ class Regression:
 
     def add_grams(self, grams: Floats, counts: Floats) -> Floats:
         """Add to each leaf's G (L, pairs, D) what Gaussians with `counts` (G,) give. Returns `grams`."""
-        _add_grams(grams, self._layout, counts)
+        leaf_sums.add_grams(grams, self._layout, counts)
         return grams
 
     def targets(self, counts: Floats, sums: Floats, feature: Floats | None = None) -> Floats:
         """(L, W, D) each leaf's k, from Σ γ (G,) and Σ γ x (G, D), once the transform `feature` has moved x."""
         matrix = rows.identity(self.mixtures.dim) if feature is None else feature
         targets = np.zeros((len(self.tree.leaves), *self.columns.shape))
-        _add_targets(
+        leaf_sums.add_targets(
             targets,
             self._layout,
             counts,
@@ -157,71 +135,3 @@ def _spread(matrices: Floats, steps: Floats, columns: Ints) -> None:
             for a in range(len(columns)):
                 matrices[n, i, columns[a, i]] = steps[n, a, i]
             matrices[n, i, i] += 1
-
-
-@kernel
-def _add_grams(grams: Floats, layout: _Layout, counts: Floats) -> None:
-    weights = np.empty((BATCH, grams.shape[2]), layout.extended.dtype)
-    for leaf in range(len(grams)):
-        seen = _seen(layout, leaf, counts)
-        for start in range(0, len(seen), BATCH):
-            batch = seen[start : start + BATCH]
-            for n, g in enumerate(batch):
-                foresee(layout.extended, seen, start + n)
-                foresee(layout.precisions, seen, start + n)
-                for first in range(0, weights.shape[1], lanes.WIDTH):
-                    lanes.write(weights, n, first, lanes.read(layout.precisions, g, first) * counts[g])
-            for band, columns in enumerate(layout.columns):
-                own = slice(layout.edges[band], layout.edges[band + 1])
-                regressors = _regressors(layout.extended, batch, columns)
-                add_grams(grams[leaf, :, own], regressors, weights[: len(batch), own])
-
-
-@kernel
-def _add_targets(targets: Floats, layout: _Layout, counts: Floats, sums: Floats, matrix: Floats) -> None:
-    """`matrix` (D+1, D) is the feature transform, transposed."""
-    dim, extended = sums.shape[1], layout.extended
-    moments = np.empty((BATCH, dim + 1), matrix.dtype)
-    for leaf in range(len(targets)):
-        seen = _seen(layout, leaf, counts)
-        for start in range(0, len(seen), BATCH):
-            batch = seen[start : start + BATCH]
-            residuals = np.empty((len(batch), dim), matrix.dtype)
-            for n, g in enumerate(batch):
-                foresee(sums, seen, start + n)
-                foresee(extended, seen, start + n)
-                foresee(layout.precisions, seen, start + n)
-                for first in range(0, dim, lanes.WIDTH):
-                    lanes.write(moments, n, first, lanes.read(sums, g, first))
-                    lanes.write(residuals, n, first, lanes.read(extended, g, first) * -counts[g])
-                moments[n, dim] = counts[g]
-            add_product(residuals, moments, matrix)
-            for n, g in enumerate(batch):
-                for first in range(0, dim, lanes.WIDTH):
-                    precision = lanes.read(layout.precisions, g, first)
-                    lanes.write(residuals, n, first, lanes.read(residuals, n, first) * precision)
-            for band, columns in enumerate(layout.columns):
-                own = slice(layout.edges[band], layout.edges[band + 1])
-                add_product(targets[leaf, :, own], _regressors(extended, batch, columns), residuals[:, own])
-
-
-@kernel
-def _seen(layout: _Layout, leaf: int, counts: Floats) -> Ints:
-    """The leaf's Gaussians that have a count."""
-    members = layout.members[layout.starts[leaf] : layout.starts[leaf + 1]]
-    seen, found = np.empty_like(members), 0
-    for g in members:
-        seen[found] = g
-        found += counts[g] != 0
-    return seen[:found]
-
-
-@kernel
-def _regressors(extended: Floats, gaussians: Ints, columns: Ints) -> Floats:
-    """(W, n) the ξ of some Gaussians."""
-    regressors = np.empty((len(columns), len(gaussians)), extended.dtype)
-    for a in range(len(columns)):
-        column = columns[a]
-        for n in range(len(gaussians)):
-            regressors[a, n] = extended[gaussians[n], column]
-    return regressors

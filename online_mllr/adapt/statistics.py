@@ -93,7 +93,7 @@ def weighted_grams(vectors: Floats, weights: Floats) -> Floats:
 
 
 @kernel
-def add_grams(grams: Floats, columns: Floats, weights: Floats) -> None:
+def add_outer_products(grams: Floats, columns: Floats, weights: Floats) -> None:
     """Add to `grams` what `weighted_grams` gives for a few vectors, which are the `columns` (W, n)."""
     width, count = columns.shape
     products = np.empty((width * (width + 1) // 2, count), columns.dtype)
@@ -108,7 +108,9 @@ def add_grams(grams: Floats, columns: Floats, weights: Floats) -> None:
 @kernel
 def _add_batches(grams: Floats, vectors: Floats, weights: Floats) -> None:
     for start in range(0, len(vectors), 2 * BATCH):
-        add_grams(grams, vectors[start : start + 2 * BATCH].T.copy(), weights[start : start + 2 * BATCH])
+        add_outer_products(
+            grams, vectors[start : start + 2 * BATCH].T.copy(), weights[start : start + 2 * BATCH]
+        )
 
 
 @kernel

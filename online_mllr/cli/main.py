@@ -74,6 +74,7 @@ def main() -> None:
         sys.stdout.flush()
     except OSError:  # already reported; Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # or Python spends a quarter of a second looking for garbage as it exits
     sys.exit(status)
 
 

@@ -94,6 +94,10 @@ def read_profile(path: PathLike) -> SpeakerState:
     folds = [_read_fold(file, f"{number}/", transforms, dim) for number in range(count)]
     if any(fold.shapes() != folds[0].shapes() for fold in folds):
         file.fail("its folds differ in size")
+    if (targets := transforms.targets) is not None:
+        width, grams = targets.shape[1], folds[0].mean_grams
+        if grams is None or grams.shape[1] != width * (width + 1) // 2:
+            file.fail("its sums for MLLR do not fit each other")
     cmvn = file.optional("cmvn", float, 2, None)
     return SpeakerState(
         file.value("fingerprint", str),

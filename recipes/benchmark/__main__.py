@@ -15,7 +15,7 @@ SECTIONS = ("speed", "start-up", "growth", "covariance", "sphinx", "live")
 def speed(work, recorded):
     watch, alignments = kernels.search(work)
     yardstick, at_rate = watch["kaldi"], watch["scores at the matrix rate"]
-    plain, adapted = processes.decode(work, "--adapt=none"), processes.decode(work)
+    plain, adapted, parallel = processes.in_turns(work, ["--adapt=none"], [], ["--jobs=2"])
     needed = watch["search and needed scores"] - watch["search"]
     print_table(
         f"The yardstick is FasterDecoder's search of {len(alignments)} utterances: {yardstick:.1f} CPU s",
@@ -28,11 +28,12 @@ def speed(work, recorded):
             ("Scoring what the beam needs: the same, counting every pdf", at_rate / needed),
             ("An update, over the yardstick for its utterance", f"{watch['updates'] / yardstick:.3f}"),
             ("An update after three hours, over a new speaker's", kernels.ageing(work, alignments)),
-            ("`--jobs=2`: times as fast", adapted.wall / processes.decode(work, "--jobs=2").wall),
+            ("`--jobs=2`: times as fast", adapted.wall / parallel.wall),
             ("100 ms chunks, over whole utterances", kernels.streaming(work.model, recorded)),
         ],
     )
-    print(f"\nPeak memory: {plain.megabytes:.0f} MB unadapted, {adapted.megabytes:.0f} MB adapting.")
+    peaks = (f"{usage.megabytes:.0f} MB" for usage in (plain, adapted, parallel))
+    print("\nPeak memory: {} unadapted, {} adapting, {} with two jobs.".format(*peaks))
 
 
 @click.command()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from statistics import median
 from typing import NamedTuple
 
 from recipes.comparison import SEARCH
@@ -57,6 +58,12 @@ def decode(work, *options, shard=None, **environment):
         *options,
         **environment,
     )
+
+
+def in_turns(work, *variants, rounds=3):
+    """The median usage of `decode` with each list of options. They take turns, since the machine's speed drifts."""
+    runs = [[decode(work, *options) for options in variants] for _ in range(rounds)]
+    return [Usage(*map(median, zip(*own, strict=True))) for own in zip(*runs, strict=True)]
 
 
 def start_up(work):

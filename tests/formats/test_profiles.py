@@ -1,9 +1,11 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from online_mllr import Adapter, OnlineMllrError, Profile
+from online_mllr import Adapter, OnlineMllrError, Profile, speaker
+from online_mllr.formats.profiles import read_profile, write_profile
 from tests.toy import apply, draw, random_transform, toy_model
 
 MODEL = toy_model(pdfs=12, dim=3)
@@ -27,7 +29,9 @@ def taught(utterances, **options):
 
 
 @pytest.mark.parametrize(("version", "method"), METHODS.items())
-def test_each_version_opens_whole_and_goes_on(version, method):
+def test_each_version_opens_whole_and_goes_on(version, method, monkeypatch):
+    if version == 1:  # which counted smaller shares
+        monkeypatch.setitem(speaker._FLATTENED, "least", 1e-4)
     stored, straight = Profile.load(STORED.with_stem(f"version{version}")), taught(2, method=method)
     assert (stored.utterances, round(stored.frames), stored.transforms.tree.num_nodes) == (2, 120, 5)
     np.testing.assert_allclose(stored.transforms.feature, straight.transforms.feature, atol=1e-4)
@@ -51,4 +55,12 @@ def test_each_version_opens_whole_and_goes_on(version, method):
 def test_a_damaged_or_newer_file_is_named(tmp_path, change, message):
     (tmp_path / "me.profile").write_bytes(change(STORED.read_bytes()))
     with pytest.raises(OnlineMllrError, match=rf"me\.profile.*{message}"):
+        Profile.load(tmp_path / "me.profile")
+
+
+def test_sums_that_do_not_fit_each_other_are_refused(tmp_path):
+    state = read_profile(STORED)
+    state.transforms = replace(state.transforms, targets=state.transforms.targets[:, :1])
+    write_profile(tmp_path / "me.profile", state)
+    with pytest.raises(OnlineMllrError, match=r"me\.profile.*do not fit"):
         Profile.load(tmp_path / "me.profile")
