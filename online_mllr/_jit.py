@@ -11,6 +11,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but infinity and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_OPTIONS |= {"no_cfunc_wrapper": True}  # nothing calls them from C, and it would be compiled too
 
 
 def kernel(function: _Function) -> _Function:
@@ -22,8 +23,8 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A piece of other kernels, which is too small to be worth a call."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A piece of other kernels, which is too small to be worth a call. Python must never call it."""
+    return cast(_Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

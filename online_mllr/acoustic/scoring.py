@@ -57,9 +57,11 @@ class Scorer:
     ) -> tuple[Posteriors, float]:
         """Share each pdf's weight among its Gaussians, by their densities raised to `power`.
 
-        Shares under `least` of the largest are dropped. Also returns the weighted log of the sum of those, which with a power of 1 is the log likelihood.
+        Shares under `least` of the largest are dropped. Also returns the weighted log of the sum of those
+        kept, which with a power of 1 is the log likelihood.
         """
-        room = int((self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]).sum())
+        sizes = self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]
+        room = int(sizes.sum())
         frames, gaussians, weights = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
         count, log_likelihood = _share(
             self.coefficients,
@@ -68,6 +70,7 @@ class Scorer:
             np.ascontiguousarray(self.terms(features), np.float32) * np.float32(power),
             (pdfs.frames.astype(np.int64), pdfs.ids.astype(np.int64), pdfs.weights.astype(np.float64)),
             (frames, gaussians, weights),
+            np.zeros((1, sizes.max(initial=0)), np.float32),
             least,
         )
         return Posteriors(frames[:count], gaussians[:count], weights[:count]), log_likelihood
@@ -115,11 +118,12 @@ def _share(
     terms: Floats,
     given: tuple[Ints, Ints, Floats],
     shared: tuple[Ints, Ints, Floats],
+    shares: Floats,
     least: float,
 ) -> tuple[int, float]:
+    """Fills `shared`, and returns how many entries. `shares` (1, n) is scratch for the largest pdf."""
     frames, gaussians, weights = shared
     count, log_likelihood = 0, 0.0
-    shares = np.zeros((1, np.diff(starts).max()), np.float32)
     for entry in range(len(given[0])):
         frame, pdf, weight = given[0][entry], given[1][entry], given[2][entry]
         size, peak = offsets[pdf + 1] - offsets[pdf], np.float32(-np.inf)

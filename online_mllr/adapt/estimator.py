@@ -239,7 +239,7 @@ class Estimator:
 
     @cached_property
     def _feature_prior(self) -> fmllr.FeatureSums:
-        return fmllr.expected_sums(self.mixtures, self.mixtures.weights * self._fmllr_weights)
+        return fmllr.expected_sums(self._working, self.mixtures.weights * self._fmllr_weights)
 
     @cached_property
     def _tied_prior(self) -> fmllr.FeatureSums:

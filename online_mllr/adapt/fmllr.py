@@ -40,7 +40,7 @@ def feature_sums(mixtures: Mixtures, features: Floats, posteriors: Posteriors) -
 
 def expected_sums(mixtures: Mixtures, weights: Floats) -> FeatureSums:
     """Of one frame drawn from the Gaussians with `weights` (G,). Their best transform is the identity."""
-    weights = weights / weights.sum()
+    weights = (weights / weights.sum()).astype(mixtures.means.dtype)
     extended, precisions = rows.extend(mixtures.means), weights[:, None] * mixtures.precisions
     grams = weighted_grams(extended, precisions)
     diagonal = np.arange(mixtures.dim)
@@ -65,7 +65,7 @@ def estimate_fmllr(
     start = rows.identity(dim) if start is None else start
     targets, grams = sums[1:] if width > dim else _of_free_entries(sums, columns, start)
     factors = grams[None].copy()
-    if not (sums.frames > 0 and rows.factorise(factors)[0]):
+    if not (sums.frames > 0 and rows.factorise(factors, rows.SMALLEST_PIVOT)[0]):
         return None
     transform, centres = start.copy(), rows.solve(factors[0], targets)
     if width == 1:  # an offset leaves the determinant alone

@@ -79,7 +79,7 @@ def add_targets(targets: Floats, layout: Layout, counts: Floats, sums: Floats, m
 def _seen(layout: Layout, leaf: int, counts: Floats) -> Ints:
     """The leaf's Gaussians that have a count."""
     members = layout.members[layout.starts[leaf] : layout.starts[leaf + 1]]
-    seen, found = np.empty_like(members), 0
+    seen, found = np.empty(len(members), members.dtype), 0
     for g in members:
         seen[found] = g
         found += counts[g] != 0

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr._jit import kernel
 from online_mllr.acoustic.mixtures import Mixtures
@@ -23,7 +24,7 @@ _EXTENSION_RIDGE = 0.1  # added in the prior to the variance of XMLLR's entries,
 class Regression:
     """The part of MLLR that is the same for every speaker. `columns` is from `rows.free_columns`.
 
-    Products are worked out in the precision of the mixtures' means, as are the factors; sums are in double.
+    Products are worked out in the precision of the mixtures' means, and summed and solved in double precision.
     """
 
     def __init__(self, mixtures: Mixtures, tree: RegressionTree, columns: Ints) -> None:
@@ -68,7 +69,7 @@ class Regression:
         with the weight of so many frames, and twice as many below the root.
         """
         steps, solved = np.zeros_like(targets), wanted.copy()
-        factor = np.empty_like(grams[:1], self._extended.dtype)
+        factor = np.empty_like(grams[:1])
         prior, weight = self.prior if prior_frames else grams, float(prior_frames)
         given = grams, targets, prior, weight, self.tree.parents, self._smallest_pivot
         if correct is None:
@@ -112,20 +113,25 @@ def _descend(
     end: int,
 ) -> None:
     """`Regression.solve` for a range of nodes. `solved` comes as the wanted ones; `factor` is left as the last's."""
-    system = factor.ravel()
     for node in range(start, end):
-        step, inherited = steps[node].ravel(), steps[max(parents[node], 0)].ravel()
-        change = np.zeros_like(step)
+        step = steps[node]
+        if node:
+            _mix(step, steps[parents[node]], 0.0, step)
         if solved[node]:
-            own, pull = grams[node].ravel(), prior[node].ravel()
-            for i in range(len(system)):
-                system[i] = own[i] + weight * pull[i]
+            _mix(factor[0], grams[node], weight, prior[node])
             solved[node] = rows.factorise(factor, smallest)[0]
         if solved[node]:
-            explained = rows.multiply(grams[node], steps[max(parents[node], 0)])
-            change = rows.solve(factor[0], targets[node] - explained).ravel()
-        for i in range(len(step)):
-            step[i] = inherited[i] + change[i]
+            rest = rows.multiply(grams[node], step)
+            _mix(rest, targets[node], -1.0, rest)
+            _mix(step, step, 1.0, rows.solve(factor[0], rest))
+
+
+@kernel
+def _mix(out: Floats, first: Floats, weight: float, second: Floats) -> None:
+    """out = first + weight * second. Numba's own array arithmetic takes seconds to compile."""
+    for row in range(len(out)):
+        for i in range(0, out.shape[1], lanes.WIDTH):
+            lanes.write(out, row, i, lanes.read(first, row, i) + lanes.read(second, row, i) * weight)
 
 
 @kernel

@@ -58,10 +58,11 @@ def factorise(packed: Floats, smallest: float = SMALLEST_PIVOT) -> Bools:
     Returns (n,) whether all D systems were positive definite; if not, their factors mean nothing.
     """
     count, pairs, dim = packed.shape
-    sound, pivots = np.ones(count, np.bool_), np.empty((1, dim))
+    width = int(np.sqrt(2 * pairs))
+    sound, pivots = np.empty(count, np.bool_), np.empty((1, dim))
     for n in range(count):
-        factor = packed[n].reshape(pairs, dim)  # which compiles only if its rows are contiguous
-        for a in range(int(np.sqrt(2 * pairs))):
+        factor, usable = packed[n].reshape(pairs, dim), 0  # which compiles only if the rows are contiguous
+        for a in range(width):
             row = a * (a + 1) // 2
             for b in range(a + 1):
                 other = b * (b + 1) // 2
@@ -75,22 +76,23 @@ def factorise(packed: Floats, smallest: float = SMALLEST_PIVOT) -> Bools:
                         lanes.write(factor, row + b, first, rest * lanes.read(factor, other + b, first))
                     else:
                         lanes.write(pivots, 0, first, rest)
-            diagonal, usable = factor[row + a], 0
+            diagonal = factor[row + a]
             for i in range(dim):
                 positive = pivots[0, i] > smallest * abs(diagonal[i])
                 diagonal[i] = 1 / np.sqrt(pivots[0, i]) if positive else 0.0
                 usable += positive
-            sound[n] &= usable == dim
+        sound[n] = usable == width * dim
     return sound
 
 
 @kernel
 def solve(factor: Floats, targets: Floats) -> Floats:
     """G⁻¹k for one factorised G (pairs, D) and k (W, D)."""
-    factor, x, width = np.ascontiguousarray(factor), targets.copy(), len(targets)
+    factor, targets = np.ascontiguousarray(factor), np.ascontiguousarray(targets)
+    x, width = np.empty(targets.shape), len(targets)
     for first in range(0, x.shape[1], lanes.WIDTH):
         for a in range(width):
-            rest = lanes.read(x, a, first)
+            rest = lanes.read(targets, a, first)
             for b in range(a):
                 rest = rest - _entry(factor, a, b, first) * lanes.read(x, b, first)
             lanes.write(x, a, first, rest * _entry(factor, a, a, first))

@@ -8,8 +8,10 @@ import numpy as np
 from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr._products import BATCH, add_product, foresee
+from online_mllr._products import add_product, foresee
 from online_mllr.acoustic.posteriors import Posteriors
+
+_FRAMES_AT_ONCE = 128  # their outer products stay in the processor's cache
 
 
 @dataclass(eq=False)
@@ -88,7 +90,10 @@ def weighted_grams(vectors: Floats, weights: Floats) -> Floats:
     """(pairs, D) Σ over t of weights[t, i] v vᵀ, packed, for vectors (T, W) and weights (T, D)."""
     width = vectors.shape[1]
     grams = np.zeros((width * (width + 1) // 2, weights.shape[1]))
-    _add_batches(grams, np.ascontiguousarray(vectors, weights.dtype), np.ascontiguousarray(weights))
+    weights = np.ascontiguousarray(weights)
+    for start in range(0, len(vectors), _FRAMES_AT_ONCE):
+        part = slice(start, start + _FRAMES_AT_ONCE)
+        add_outer_products(grams, vectors[part].T.astype(weights.dtype, "C"), weights[part])
     return grams
 
 
@@ -103,14 +108,6 @@ def add_outer_products(grams: Floats, columns: Floats, weights: Floats) -> None:
             for b in range(a + 1):
                 lanes.write(products, a * (a + 1) // 2 + b, first, left * lanes.read(columns, b, first))
     add_product(grams, products, weights)
-
-
-@kernel
-def _add_batches(grams: Floats, vectors: Floats, weights: Floats) -> None:
-    for start in range(0, len(vectors), 2 * BATCH):
-        add_outer_products(
-            grams, vectors[start : start + 2 * BATCH].T.copy(), weights[start : start + 2 * BATCH]
-        )
 
 
 @kernel

@@ -53,7 +53,7 @@ class Transforms:
             return means
         moved = np.empty((len(means), self.means.shape[1]), means.dtype)
         matrices = self.means[self.tree.leaves].transpose(0, 2, 1).astype(means.dtype, "C")
-        _move(moved, np.ascontiguousarray(means), matrices, *self.tree.by_leaf)
+        _move(moved, np.ascontiguousarray(means), matrices, _spans(matrices), *self.tree.by_leaf)
         return moved
 
     def moved_sums(self, counts: Floats, sums: Floats) -> Floats:
@@ -61,32 +61,26 @@ class Transforms:
         return sums if self.feature is None else np.column_stack([sums, counts]) @ self.feature.T
 
 
+def _spans(matrices: Floats) -> Ints:
+    """(n, 2) for each 16 columns, the range of rows outside which all the matrices are zero, but for the bias."""
+    used = np.logical_or.reduceat(matrices[:, :-1].any(0), range(0, matrices.shape[2], lanes.WIDTH), axis=1)
+    return np.column_stack([used.argmax(0), len(used) - used[::-1].argmax(0)])
+
+
 @kernel
-def _move(moved: Floats, means: Floats, matrices: Floats, members: Ints, starts: Ints) -> None:
+def _move(moved: Floats, means: Floats, matrices: Floats, spans: Ints, members: Ints, starts: Ints) -> None:
     """`matrices` (L, E+1, D) are transposed. Most of a block-diagonal one is zero, and is left out."""
-    firsts = range(0, moved.shape[1], lanes.WIDTH)
     for leaf in range(len(matrices)):
         matrix, own = matrices[leaf], members[starts[leaf] : starts[leaf + 1]]
-        spans = [(first, *_span(matrix[:-1, first : first + lanes.WIDTH])) for first in firsts]
         for n in range(0, len(own), 4):
             a, b, c, d = four_from(n, len(own))
             gaussians = own[a], own[b], own[c], own[d]
             for place in range(n, n + 4):
                 foresee(means, own, place)
                 foresee(moved, own, place)
-            for first, low, high in spans:
-                products = tile(means, gaussians, matrix, first, low, high)
+            for part in range(len(spans)):
+                first = part * lanes.WIDTH
+                products = tile(means, gaussians, matrix, first, spans[part, 0], spans[part, 1])
                 bias = lanes.read(matrix, len(matrix) - 1, first)
                 for step in range(4):
                     lanes.write(moved, gaussians[step], first, products[step] + bias)
-
-
-@kernel
-def _span(matrix: Floats) -> tuple[int, int]:
-    """The range of rows outside which all is zero."""
-    low, high = 0, len(matrix)
-    while low < high and not matrix[low].any():
-        low += 1
-    while low < high and not matrix[high - 1].any():
-        high -= 1
-    return low, high
