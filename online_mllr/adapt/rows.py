@@ -90,7 +90,7 @@ def solve(factor: Floats, targets: Floats) -> Floats:
     """G⁻¹k for one factorised G (pairs, D) and k (W, D)."""
     factor, targets = np.ascontiguousarray(factor), np.ascontiguousarray(targets)
     x, width = np.empty(targets.shape), len(targets)
-    for first in range(0, x.shape[1], lanes.WIDTH):
+    for first in range(0, targets.shape[1], lanes.WIDTH):
         for a in range(width):
             rest = lanes.read(targets, a, first)
             for b in range(a):

@@ -149,10 +149,10 @@ def test_a_signal_waits_for_the_update(portaudio, recordings, profile, monkeypat
     undisturbed.accept(portaudio.sound)
     estimate = Speaker.estimate
 
-    def interrupted(speaker):
+    def interrupted(speaker, *news):
         if portaudio.opened:
             signal.raise_signal(number)
-        estimate(speaker)
+        estimate(speaker, *news)
 
     monkeypatch.setattr(Speaker, "estimate", interrupted)
     portaudio.at_end = lambda: True
@@ -163,11 +163,11 @@ def test_a_signal_waits_for_the_update(portaudio, recordings, profile, monkeypat
 def test_a_second_ctrl_c_saves_no_half_update(portaudio, speech, profile, monkeypatch):
     portaudio.sound, estimate = speech, Speaker.estimate
 
-    def interrupted(speaker):
+    def interrupted(speaker, *news):
         if portaudio.opened and speaker.state.utterances == 2:
             portaudio.press_ctrl_c()
             portaudio.press_ctrl_c()
-        estimate(speaker)
+        estimate(speaker, *news)
 
     monkeypatch.setattr(Speaker, "estimate", interrupted)
     assert live(profile) == 130
