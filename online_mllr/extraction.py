@@ -10,7 +10,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OptionError
 from online_mllr.features import Normaliser
 from online_mllr.formats.audio import Audio
-from online_mllr.formats.files import read_bytes, write_bytes
+from online_mllr.formats.files import is_file, read_bytes, write_bytes
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.tables import Specifier, TableWriter
 from online_mllr.frontend.pipeline import FrontEnd
@@ -96,6 +96,10 @@ def open_output(name: str, text: Path | None) -> Iterator[Callable[[Utterance, F
     if folder is not None and "," in str(folder):
         raise InputError(
             f"{folder}: Kaldi cannot name an archive whose path has a comma. Choose another folder."
+        )
+    if folder is not None and is_file(folder):
+        raise InputError(
+            f"{name} is a file, where a folder is needed. To replace it with an archive, give ark:{name}."
         )
     speakers = []
     with TableWriter(

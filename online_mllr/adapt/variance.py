@@ -15,14 +15,16 @@ _SMOOTHING = 0.4  # of the way, in logarithms
 
 
 def smoothed(mixtures: Mixtures, silent: Bools) -> Mixtures:
-    """With each variance drawn toward the geometric mean of speech's. `silent` (G,) marks the other Gaussians.
+    """With each variance drawn toward the geometric mean of speech's or, where `silent` (G,), of silence's.
 
     Trained variances tell how unevenly the training speakers were spread, which says little about one speaker
     whose means have been moved.
     """
     logs = np.log(mixtures.variances)
-    centre = logs.mean(0) if silent.all() else logs[~silent].mean(0)
-    return mixtures.with_scaled_variances(np.exp(_SMOOTHING * (centre - logs)))
+    for group in (silent, ~silent):
+        if group.any():
+            logs[group] -= logs[group].mean(0)
+    return mixtures.with_scaled_variances(np.exp(-_SMOOTHING * logs))
 
 
 def add_leaf_grams(

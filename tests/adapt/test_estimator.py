@@ -160,8 +160,9 @@ def test_smoothing_narrows_the_spread_of_the_variances_and_keeps_their_centre():
     features, who = draw(MIXTURES, 500)
     (_, plain), (_, smooth) = (estimate(features, who, method=each) for each in ("mllr", "mllr+smooth"))
     before, after = np.log(plain.variances), np.log(smooth.variances)
-    np.testing.assert_allclose(after[~SILENT].mean(0), before[~SILENT].mean(0), atol=1e-12)
-    np.testing.assert_allclose(after - after[0], 0.6 * (before - before[0]), atol=1e-12)
+    for group in (SILENT, ~SILENT):
+        np.testing.assert_allclose(after[group].mean(0), before[group].mean(0), atol=1e-12)
+        np.testing.assert_allclose(np.diff(after[group].T), 0.6 * np.diff(before[group].T), atol=1e-12)
     assert np.array_equal(smooth.means, plain.means)
     assert np.array_equal(plain.variances, MIXTURES.variances)
 

@@ -63,3 +63,10 @@ def test_ready_features_are_normalised_as_the_model_asks(spoken, tmp_path):
         call(*command, *more).out for more in ([], ["--cmvn=speaker"], ["--cmvn=online"])
     )
     assert (unnamed == speaker, unnamed == online) == (True, False)
+
+
+def test_a_file_is_not_taken_for_a_folder(spoken, tmp_path):
+    (taken := tmp_path / "feats").write_text("mine")
+    ran = call("features", spoken, "-o", taken)
+    assert (ran.status, taken.read_text()) == (2, "mine")
+    assert f"ark:{taken}" in ran.err
