@@ -125,7 +125,7 @@ class Exporter:
                 "Kaldi's archives cannot hold %s. The profile does, and so does a model from `online-mllr export`.",
                 " or ".join(lost),
             )
-        if "smooth" in methods:  # the default, and the transforms do not depend on it
+        if "smooth" in methods:  # the default, and the transforms serve the original model too
             _log.info(
                 "The archives leave out the smoothed variances. The profile has them, and so has an exported model."
             )

@@ -12,9 +12,8 @@ from online_mllr.features import Normaliser
 from online_mllr.speaker import Speaker
 
 _RECOUNTS = (0, 1500)  # the frames after which that happens
-_GROWTH = (
-    1.4  # fMLLR is solved as the frames pass each power of this; in between, MLLR takes up what it misses
-)
+# fMLLR is solved as the frames pass each power of this. In between, MLLR takes up what it misses.
+_GROWTH = 1.4
 
 
 def learn(
@@ -24,18 +23,16 @@ def learn(
     state, options = speaker.state, speaker.options.adaptation
     steady = options.tempered and options.forget is None and not speaker.model.is_trended
     before, stage = sum(len(kept) for kept, _ in state.opening), _stage(speaker)
-    state.opening = (
-        [*state.opening, (frames, pdfs)] if steady and len(state.opening) == state.utterances else []
-    )
-    recount = bool(state.opening) and any(before <= mark < before + len(frames) for mark in _RECOUNTS)
+    opening = [*state.opening, (frames, pdfs)] if steady and len(state.opening) == state.utterances else []
+    recount = bool(opening) and any(before <= mark < before + len(frames) for mark in _RECOUNTS)
     if recount:
-        state.folds[0].clear()
-        state.utterances = len(state.opening) - 1  # since they are added as one
-        features, pdfs = joined([(normaliser.settled(kept), own) for kept, own in state.opening])
+        features, pdfs = joined([(normaliser.settled(kept), own) for kept, own in opening])
     news = features, speaker.gaussian_posteriors(features, pdfs)
+    if recount:  # only now, so that a failure above loses nothing
+        state.folds[0].clear()
+        state.utterances = len(opening) - 1  # since they are added as one
     speaker.add(*news)
-    if before + len(frames) > _RECOUNTS[-1]:
-        state.opening = []
+    state.opening = opening if before + len(frames) <= _RECOUNTS[-1] else []
     speaker.estimate(news if steady and not recount and _stage(speaker) == stage else None)
 
 

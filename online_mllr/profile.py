@@ -69,13 +69,20 @@ def state_of(profile: Profile, model: Model | None = None) -> SpeakerState:
         )
     if model is not None and not _fits(state, model):
         raise InputError(
-            f"{profile._name} holds speech that does not fit this model's front end. Start a new profile."
+            f"{profile._name} holds speech or transforms that do not fit this model or its front end. "
+            "Start a new profile."
         )
     return state
 
 
 def _fits(state: SpeakerState, model: Model) -> bool:
     raw_dim = model.frontend.raw_dim if model.frontend else model.dim
+    mixtures, matrices = model.acoustic.mixtures, state.transforms.means
+    widths = {
+        each.long_means.shape[1] + 1 for each in (mixtures, model.acoustic.speaker_independent or mixtures)
+    }
+    if matrices is not None and matrices.shape[2] not in widths:
+        return False
     return (state.cmvn is None or state.cmvn.shape[1] == raw_dim + 1) and all(
         frames.shape[1] in (raw_dim, model.dim) and (pdfs.ids < model.acoustic.mixtures.num_pdfs).all()
         for frames, pdfs in state.opening

@@ -26,6 +26,7 @@ class Decoded:
     result: Result
     pdfs: Posteriors | None  # None if there is nothing to learn from it
     trusted: Bools | None = None  # (T,) the frames that the guard admitted, if the first pass found words
+    model: AdaptedModel | None = None  # that made static mode's first pass, which may be the utterance's own
 
     def trusting(self, trusted: Bools | None) -> "Decoded":
         if trusted is None or self.pdfs is None:
@@ -84,6 +85,8 @@ class Session:
                 decoded = self.decode_again(speaker.adapted, self.settle(decoded))
             if decoded.pdfs is not None:
                 learn(speaker, self.normaliser, frames, decoded.features, decoded.pdfs)
+        elif speaker.options.mode.adapt == "static":
+            decoded = replace(decoded, model=speaker.adapted)
         return decoded
 
     def settle(self, earlier: Decoded) -> Decoded:

@@ -143,7 +143,9 @@ def estimator_for(
     check_tree(tree, mixtures.num_gaussians, mixtures.dim)
     if isinstance(mixtures, FullMixtures):
         return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
-    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, single=options.tempered)
+    # Features that stand far from zero, for their spread, would lose that spread in single precision.
+    centred = bool((abs(mixtures.means.mean(0)) < 20 * mixtures.means.std(0)).all())
+    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, options.tempered and centred)
 
 
 @lru_cache(maxsize=4)

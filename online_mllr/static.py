@@ -25,17 +25,20 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     folds = [order[number::count] for number in range(count)]
     lessons: dict[int, tuple[Floats, Posteriors]] = {}  # features and their Gaussians, from the latest pass
 
-    def gather(fold: Sequence[int], model: AdaptedModel) -> Statistics:
+    def gather(fold: Sequence[int], model: AdaptedModel | None = None) -> Statistics:
         stats = speaker.state.folds[0] * 0.0
         for index in fold:
             features, pdfs = decoded[index].features, decoded[index].pdfs
             lessons.pop(index, None)
             if pdfs is not None:
-                lessons[index] = features, speaker.gaussian_posteriors(features, pdfs, model)
+                lessons[index] = (
+                    features,
+                    speaker.gaussian_posteriors(features, pdfs, model or decoded[index].model),
+                )
                 speaker.estimator.accumulate(stats, *lessons[index])
         return stats
 
-    stats = [gather(fold, speaker.adapted) for fold in folds]
+    stats = [gather(fold) for fold in folds]
     for level in range(speaker.options.passes - 1):
         if options.classes == "iterative":
             estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))

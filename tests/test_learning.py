@@ -1,4 +1,5 @@
 import math
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -97,3 +98,33 @@ def test_mllr_from_the_news_alone_equals_mllr_from_all_the_moved_speech():
         moved = plain.adopt(replace(stats, sums=found.moved_sums(stats.counts, stats.sums)), True)
         expected = plain.adapted(plain.estimate([moved]), [moved]).means
         np.testing.assert_allclose(adapter.model.means, expected, atol=1e-4)
+
+
+def test_an_interrupted_update_is_made_good_by_the_next(monkeypatch):
+    model = toy_model()
+    adapter, (*first, lost, last) = online_mllr.Adapter(model), lessons(model, 20)
+    for lesson in first:
+        adapter.update(*lesson, ids="pdfs")
+    with monkeypatch.context() as patch:
+        patch.setattr(Estimator, "estimate", lambda *_: signal.raise_signal(signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            adapter.update(*lost, ids="pdfs")
+    adapter.update(*last, ids="pdfs")
+    found, speaker = adapter.transforms, adapter._speaker
+    np.testing.assert_allclose(
+        found.targets, speaker.estimator.leaf_sums(speaker.state.folds[0], found)[1], atol=0.01
+    )
+
+
+def test_features_far_from_zero_are_learned_as_well_as_any():
+    def classes(offset):
+        model = toy_model()
+        mixtures = model.acoustic.mixtures.with_means(model.acoustic.mixtures.means + offset)
+        adapter = online_mllr.Adapter(
+            replace(model, acoustic=replace(model.acoustic, mixtures=mixtures)), method="mllr"
+        )
+        features, pdfs = next(lessons(model, 1, 2000))
+        adapter.update(features + offset, pdfs, ids="pdfs")
+        return adapter.transforms.nodes_in_use
+
+    assert len(classes(1000)) == len(classes(0)) > 1

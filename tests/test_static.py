@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.session import Session
 from online_mllr.speaker import Speaker
 from online_mllr.static import relaunch
@@ -33,3 +34,15 @@ def test_iterative_mllr_goes_a_level_deeper_with_each_relaunch(tri1, s0024):
     _, speaker, calls = relaunched(tri1, list(s0024.values())[:10], classes="iterative", max_passes=3)
     assert len(calls) == 20
     assert len(speaker.profile.transforms.nodes_in_use) == 2 + 1  # and silence
+
+
+def test_the_first_statistics_see_each_utterance_through_the_model_that_decoded_it(tri1, s0024):
+    speaker, first, lent, seen = Speaker(tri1, None, None, {"adapt": "static", "max_passes": 1}), [], [], []
+    session, share = Session(speaker), speaker.gaussian_posteriors
+    for features in list(s0024.values())[:3]:
+        lent.append(AdaptedModel(tri1.acoustic.mixtures))
+        speaker.borrow(lent[-1])
+        first.append(session.end(features))
+    speaker.gaussian_posteriors = lambda *given: seen.append(given[2]) or share(*given)
+    relaunch(session, first)
+    assert seen == lent

@@ -78,7 +78,7 @@ class Mixtures:
 
     def log_densities(self, features: Floats, gaussians: Ints) -> Floats:
         """(T, n) of some Gaussians, with their log weights, in double precision: for alignment, not for search."""
-        means, precisions = self.means[gaussians], 1 / self.variances[gaussians]
+        means, precisions = self.means[gaussians].astype(float), 1 / self.variances[gaussians]
         constants = self.log_peaks[gaussians] - 0.5 * (means * means * precisions).sum(1)
         coefficients = np.column_stack([means * precisions, -0.5 * precisions, constants])
         return np.asarray(_terms(features.astype(float)) @ coefficients.T)

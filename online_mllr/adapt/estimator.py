@@ -122,7 +122,7 @@ class Estimator:
         occupancies = tree.sum_gaussians(stats.counts)
         chosen = self._chosen(occupancies) & bool(options.methods & {"mllr", "variance"})
         transforms = Transforms(tree, occupancies, nearest_chosen(tree, chosen))
-        if news and earlier and earlier.targets is not None:
+        if news and earlier and earlier.targets is not None and _follows(earlier, news[1], occupancies[0]):
             targets = earlier.targets + self.regression.targets(
                 *by_gaussian(*news, len(stats.counts)), earlier.feature
             )
@@ -244,6 +244,11 @@ class Estimator:
     @cached_property
     def _tied_prior(self) -> fmllr.FeatureSums:
         return tied_sums(self._feature_prior, self._copies)
+
+
+def _follows(earlier: Transforms, news: Posteriors, frames: float) -> bool:
+    """Whether nothing else was counted in between, as it is when an update is interrupted."""
+    return bool(abs(earlier.occupancies[0] + news.weights.sum() - frames) < 1e-3)
 
 
 def _feature_sums(stats: Statistics) -> fmllr.FeatureSums | None:

@@ -40,6 +40,10 @@ class AdaptOptions:
                 f"--method={self.method}: there is no method {min(unknown)!r}. "
                 f"Join any of {', '.join(METHODS)} with +."
             )
+        if "smooth" in self.methods and (rivals := self.methods & {"variance", "mce"}):
+            raise OptionError(
+                f"--method={self.method}: {min(rivals)} is fitted to the original variances. Leave out smooth."
+            )
         if self.classes == "cross-validation" and ("mllr" not in self.methods or self.validation_folds < 2):
             raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
         if self.mce_step > 1000:

@@ -23,9 +23,7 @@ class Transforms:
     means: Floats | None = None  # (N, D, E+1) MLLR: μ' = Aμ + b; a node repeats the matrix that it uses
     variance_scales: Floats | None = None  # (N, D) σ'² = hσ², likewise
     gain: float = 0.0  # what fMLLR and MLLR add to the auxiliary function, for each frame
-    targets: Floats | None = (
-        None  # (L, W, D) each leaf's k behind `means`, which holds for as long as `feature` does
-    )
+    targets: Floats | None = None  # (L, W, D) each leaf's k, which holds for as long as `feature` does
 
     @property
     def nodes_in_use(self) -> Ints:
@@ -51,6 +49,8 @@ class Transforms:
         """(G, D) each mean, moved by its leaf's matrix, in the means' precision."""
         if self.means is None:
             return means
+        if (len(self.tree.gaussian_nodes), self.means.shape[2] - 1) != means.shape:
+            raise ValueError(f"cannot move {means.shape} with {self.means.shape}")
         moved = np.empty((len(means), self.means.shape[1]), means.dtype)
         matrices = self.means[self.tree.leaves].transpose(0, 2, 1).astype(means.dtype, "C")
         _move(moved, np.ascontiguousarray(means), matrices, _spans(matrices), *self.tree.by_leaf)

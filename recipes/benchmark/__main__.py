@@ -34,6 +34,7 @@ def speed(work, recorded):
     )
     peaks = (f"{usage.megabytes:.0f} MB" for usage in (plain, adapted, parallel))
     print("\nPeak memory: {} unadapted, {} adapting, {} with two jobs.".format(*peaks))
+    print(f"The host took {parallel.stolen / parallel.wall / 2:.0%} of the cores' time from the two jobs.")
 
 
 @click.command()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
@@ -24,10 +25,11 @@ class Usage(NamedTuple):
     wall: float
     first_line: float  # seconds until it came
     megabytes: float
+    stolen: float  # seconds for which a virtual machine's host ran something else on its cores
 
 
 def run(*arguments, **environment):
-    before, began = os.times(), time.perf_counter()
+    before, stolen, began = os.times(), _stolen(), time.perf_counter()
     command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as log:
         with subprocess.Popen(
@@ -42,7 +44,11 @@ def run(*arguments, **environment):
     if child.returncode:
         raise SystemExit(messages)
     cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return Usage(cpu, wall, first_line, int(messages.split()[-2]) * 1024 / 1e6)
+    return Usage(cpu, wall, first_line, int(messages.split()[-2]) * 1024 / 1e6, _stolen() - stolen)
+
+
+def _stolen():
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def decode(work, *options, shard=None, **environment):

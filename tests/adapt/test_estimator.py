@@ -7,6 +7,7 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import fmllr, rows
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.options import AdaptOptions
+from online_mllr.errors import OptionError
 from online_mllr.trees.splitting import acoustic_tree
 from tests.toy import apply, draw, random_mixtures, random_transform
 
@@ -169,3 +170,9 @@ def test_smoothing_narrows_the_spread_of_the_variances_and_keeps_their_centre():
 
 def test_a_speaker_who_has_said_nothing_gets_the_original_model():
     assert estimate(*draw(MIXTURES, 0))[1] is MIXTURES
+
+
+@pytest.mark.parametrize("rival", ["variance", "mce"])
+def test_smoothing_is_refused_beside_what_needs_the_original_variances(rival):
+    with pytest.raises(OptionError, match=f"{rival}.*Leave out smooth"):
+        AdaptOptions(method=f"mllr+smooth+{rival}")

@@ -64,3 +64,12 @@ def test_sums_that_do_not_fit_each_other_are_refused(tmp_path):
     write_profile(tmp_path / "me.profile", state)
     with pytest.raises(OnlineMllrError, match=r"me\.profile.*do not fit"):
         Profile.load(tmp_path / "me.profile")
+
+
+@pytest.mark.parametrize("width", [3, 30])
+def test_transforms_of_another_width_are_refused(tmp_path, width):
+    state = read_profile(STORED)
+    state.transforms = replace(state.transforms, means=np.ones((5, 3, width)))
+    write_profile(tmp_path / "me.profile", state)
+    with pytest.raises(OnlineMllrError, match=r"me\.profile.*do not fit"):
+        Adapter(MODEL, Profile.load(tmp_path / "me.profile"))
