@@ -1,5 +1,6 @@
 """Audio from files, commands and standard input: float32 samples in ±1, one channel, at their own rate."""
 
+import atexit
 import logging
 import os
 import threading
@@ -29,6 +30,7 @@ SUFFIXES = (
 
 _log = logging.getLogger(__name__)
 _latest = threading.local()  # each thread's last recording, which the next segment most likely needs
+atexit.register(lambda: vars(_latest).clear())  # while libsndfile is still there to close it
 
 
 @dataclass(frozen=True)
