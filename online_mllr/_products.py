@@ -8,8 +8,7 @@ from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import inlined, kernel
 
-BATCH = 64  # rows that a kernel gathers and multiplies at a time, so that they stay in the nearest cache
-_AHEAD = 12
+_AHEAD = 12  # rows
 _Four = tuple[int, int, int, int]
 
 

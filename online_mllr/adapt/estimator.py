@@ -247,7 +247,7 @@ class Estimator:
 
 
 def _follows(earlier: Transforms, news: Posteriors, frames: float) -> bool:
-    """Whether nothing else was counted in between, as it is when an update is interrupted."""
+    """Whether `news` is all that was counted since. After an interrupted update, it is not."""
     return bool(abs(earlier.occupancies[0] + news.weights.sum() - frames) < 1e-3)
 
 

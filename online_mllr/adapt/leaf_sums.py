@@ -7,9 +7,11 @@ import numpy as np
 from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
 from online_mllr._jit import kernel
-from online_mllr._products import BATCH, add_product, foresee
+from online_mllr._products import add_product, foresee
 from online_mllr.adapt.statistics import add_outer_products
 from online_mllr.trees.tree import RegressionTree
+
+_BATCH = 64  # Gaussians that are gathered and multiplied at a time, so that they stay in the nearest cache
 
 
 class Layout(NamedTuple):
@@ -31,11 +33,11 @@ class Layout(NamedTuple):
 
 @kernel
 def add_grams(grams: Floats, layout: Layout, counts: Floats) -> None:
-    weights = np.empty((BATCH, grams.shape[2]), layout.extended.dtype)
+    weights = np.empty((_BATCH, grams.shape[2]), layout.extended.dtype)
     for leaf in range(len(grams)):
         seen = _seen(layout, leaf, counts)
-        for start in range(0, len(seen), BATCH):
-            batch = seen[start : start + BATCH]
+        for start in range(0, len(seen), _BATCH):
+            batch = seen[start : start + _BATCH]
             for n, g in enumerate(batch):
                 foresee(layout.extended, seen, start + n)
                 foresee(layout.precisions, seen, start + n)
@@ -51,11 +53,11 @@ def add_grams(grams: Floats, layout: Layout, counts: Floats) -> None:
 def add_targets(targets: Floats, layout: Layout, counts: Floats, sums: Floats, matrix: Floats) -> None:
     """`matrix` (D+1, D) is the feature transform, transposed."""
     dim, extended = sums.shape[1], layout.extended
-    moments = np.empty((BATCH, dim + 1), matrix.dtype)
+    moments = np.empty((_BATCH, dim + 1), matrix.dtype)
     for leaf in range(len(targets)):
         seen = _seen(layout, leaf, counts)
-        for start in range(0, len(seen), BATCH):
-            batch = seen[start : start + BATCH]
+        for start in range(0, len(seen), _BATCH):
+            batch = seen[start : start + _BATCH]
             residuals = np.empty((len(batch), dim), matrix.dtype)
             for n, g in enumerate(batch):
                 foresee(sums, seen, start + n)

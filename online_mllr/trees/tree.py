@@ -64,7 +64,8 @@ class RegressionTree:
     @cached_property
     def leaf_members(self) -> list[Ints]:
         """The Gaussians of each leaf."""
-        return [np.flatnonzero(self.gaussian_nodes == leaf) for leaf in self.leaves]
+        members, starts = self.by_leaf
+        return np.split(members.astype(np.int64), starts[1:-1])
 
     @cached_property
     def by_leaf(self) -> tuple[Ints, Ints]:
