@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from online_mllr.errors import OnlineMllrError
 
 if TYPE_CHECKING:
-    from online_mllr.adapter import Adapter
-    from online_mllr.grammar import with_vocabulary
-    from online_mllr.model import Model, load_model
-    from online_mllr.profile import Profile
-    from online_mllr.recognizer import Recognizer
-    from online_mllr.results import Result, Word
-    from online_mllr.tree_building import build_tree
-    from online_mllr.tree_files import load_tree, save_tree
+    from online_mllr.models.model import Model, load_model
+    from online_mllr.models.trees import load_tree, save_tree
+    from online_mllr.models.vocabulary import with_vocabulary
+    from online_mllr.recognition.recognizer import Recognizer
+    from online_mllr.recognition.results import Result, Word
+    from online_mllr.speaker.adapter import Adapter
+    from online_mllr.speaker.profile import Profile
+    from online_mllr.tasks.tree import build_tree
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,17 +36,17 @@ __all__ = [
 
 # Imported on first use, so that the command's help does not wait for numba.
 _HOMES = {
-    "Adapter": "adapter",
-    "Model": "model",
-    "Profile": "profile",
-    "Recognizer": "recognizer",
-    "Result": "results",
-    "Word": "results",
-    "build_tree": "tree_building",
-    "load_model": "model",
-    "load_tree": "tree_files",
-    "save_tree": "tree_files",
-    "with_vocabulary": "grammar",
+    "Adapter": "speaker.adapter",
+    "Model": "models.model",
+    "Profile": "speaker.profile",
+    "Recognizer": "recognition.recognizer",
+    "Result": "recognition.results",
+    "Word": "recognition.results",
+    "build_tree": "tasks.tree",
+    "load_model": "models.model",
+    "load_tree": "models.trees",
+    "save_tree": "models.trees",
+    "with_vocabulary": "models.vocabulary",
 }
 
 if not TYPE_CHECKING:

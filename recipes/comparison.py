@@ -9,15 +9,15 @@ import click
 import numpy as np
 
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.alignment import Aligner
-from online_mllr.evaluation import count_errors, paired_difference
 from online_mllr.formats.files import safe_name, write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
-from online_mllr.listening import load_frames
-from online_mllr.session import Session
-from online_mllr.speaker import Speaker
-from online_mllr.static import relaunch
+from online_mllr.recognition.aligner import Aligner
+from online_mllr.recognition.listener import load_frames
+from online_mllr.recognition.relaunch import relaunch
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.trees.tree import RegressionTree
 
 SEARCH = {"acoustic_scale": 0.06, "beam": 10, "max_active": 1500}

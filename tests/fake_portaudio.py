@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from online_mllr import microphone
+from online_mllr.live import microphone
 
 DEVICES = [
     ("Speakers", 0),

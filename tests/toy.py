@@ -9,7 +9,7 @@ from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.transitions import NO_PDF, HmmState, Transitions
-from online_mllr.model import Model
+from online_mllr.models.model import Model
 
 
 def random_mixtures(seed=0, pdfs=40, dim=6, most=5):

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from online_mllr.acoustic.trends import Trends, word_hmms
-from online_mllr.model import Model
+from online_mllr.models.model import Model
 
 
 def toy_words(order, words=4, states=3, dim=3, seed=0):

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
+from online_mllr.kernels.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
 
 LARGEST_ENTRY = (
     1e6  # of a transform from a file; more would overflow the scores, which are in single precision

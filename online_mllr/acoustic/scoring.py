@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
 
 TILE = 4
 IMPOSSIBLE = -1e30  # a log density that stays finite in float32

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._products import project
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.errors import InputError
+from online_mllr.kernels.products import project
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import fmllr, rows
@@ -23,6 +21,8 @@ from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
 from online_mllr.trees.tree import RegressionTree
 
 _SWEEPS = 2  # of fMLLR's rows, for each proposal

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import rows
 from online_mllr.adapt.statistics import sum_by_frame, weighted_grams
+from online_mllr.kernels.jit import kernel
 
 KALDI_SWEEPS = 40
 

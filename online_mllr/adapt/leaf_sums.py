@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
-from online_mllr._products import add_product, foresee
 from online_mllr.adapt.statistics import add_outer_products
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.products import add_product, foresee
 from online_mllr.trees.tree import RegressionTree
 
 _BATCH = 64  # Gaussians that are gathered and multiplied at a time, so that they stay in the nearest cache

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import leaf_sums, rows
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
 from online_mllr.trees.tree import RegressionTree
 
 # A node's better step, given the node, its G with the prior, that G's factor, and the step that solves it.

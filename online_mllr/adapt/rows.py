@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr._jit import inlined, kernel
 from online_mllr.errors import OptionError
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import inlined, kernel
 
 SMALLEST_PIVOT = 1e-9  # of its diagonal entry; below this a regressor repeats the others
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
-from online_mllr._products import add_product, foresee
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.products import add_product, foresee
 
 _FRAMES_AT_ONCE = 128  # their outer products stay in the processor's cache
 

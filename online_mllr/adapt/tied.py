@@ -7,9 +7,9 @@ describes much of a speaker, and is learned from a fraction of the speech that a
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._jit import kernel
 from online_mllr.adapt import rows
 from online_mllr.adapt.fmllr import FeatureSums, estimate_fmllr
+from online_mllr.kernels.jit import kernel
 
 _SWEEPS = 10
 

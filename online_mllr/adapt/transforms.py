@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from online_mllr import _lanes as lanes
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
-from online_mllr._products import foresee, four_from, tile
 from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.kernels import lanes
+from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.products import foresee, four_from, tile
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 

@@ -13,9 +13,9 @@ from online_mllr.cli.terminal import Tally, counted, progress, say
 from online_mllr.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
-    from online_mllr.batch import Finished
-    from online_mllr.export import Exporter
-    from online_mllr.model import Model
+    from online_mllr.models.model import Model
+    from online_mllr.speaker.export import Exporter
+    from online_mllr.tasks.decode import Finished
 
 
 @click.command("adapt", cls=Command)
@@ -112,16 +112,16 @@ def command(
       online-mllr adapt ark:feats.ark --posteriors ark:post.ark --utt2spk utt2spk --model exp/tri1 -o out
       online-mllr adapt adapt.scp --model si.mmf --text words.mlf --config headapt --output out
     """
-    from online_mllr.alignment import BEAM
-    from online_mllr.batch import Finished
-    from online_mllr.discrimination import check_discrimination
-    from online_mllr.enrolment import Enrolment, from_table
-    from online_mllr.export import Exporter
     from online_mllr.formats.inputs import open_inputs
-    from online_mllr.model import load_model, load_without_graph
-    from online_mllr.sharding import Shard
-    from online_mllr.transform_files import read_imported
-    from online_mllr.tree_files import load_tree
+    from online_mllr.models.model import load_model, load_without_graph
+    from online_mllr.models.trees import load_tree
+    from online_mllr.parallel.sharding import Shard
+    from online_mllr.recognition.aligner import BEAM
+    from online_mllr.speaker.export import Exporter
+    from online_mllr.speaker.imports import read_imported
+    from online_mllr.tasks.decode import Finished
+    from online_mllr.tasks.discriminate import check_discrimination
+    from online_mllr.tasks.enrol import Enrolment, from_table
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
     table = alignments or posteriors
@@ -168,9 +168,9 @@ def command(
 
 
 def _save(finished: "Finished", model: "Model", folder: Path, exporter: "Exporter") -> None:
-    from online_mllr.export import natural_formats
-    from online_mllr.profile import profile_path
-    from online_mllr.speaker import Speaker
+    from online_mllr.speaker.export import natural_formats
+    from online_mllr.speaker.profile import profile_path
+    from online_mllr.speaker.speaker import Speaker
 
     name, profile, transforms = finished.speaker, finished.profile, finished.profile.transforms
     profile.save(path := profile_path(folder, name))

@@ -85,14 +85,14 @@ def command(
       online-mllr decode data/test --model exp/tri1 --jobs 2 --report report.html > hyp.txt
       online-mllr decode scp:feats.scp --utt2spk utt2spk --model exp/tri3 --adapt static
     """
-    from online_mllr.batch import Batch, Outcome
     from online_mllr.cli.report.reporter import Reporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
-    from online_mllr.model import load_model
-    from online_mllr.sharding import Shard
-    from online_mllr.transform_files import read_imported
-    from online_mllr.tree_files import load_tree
+    from online_mllr.models.model import load_model
+    from online_mllr.models.trees import load_tree
+    from online_mllr.parallel.sharding import Shard
+    from online_mllr.speaker.imports import read_imported
+    from online_mllr.tasks.decode import Batch, Outcome
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
     if text and not report:

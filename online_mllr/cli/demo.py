@@ -16,7 +16,7 @@ def command() -> None:
       online-mllr demo
     """
     from online_mllr.cli.demo_view import show
-    from online_mllr.demo import DEMO, compare
-    from online_mllr.model import load_model
+    from online_mllr.live.demo import DEMO, compare
+    from online_mllr.models.model import load_model
 
     show(compare(load_model(), DEMO))

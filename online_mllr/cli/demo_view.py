@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from online_mllr.cli import panels
-from online_mllr.demo import Compared
+from online_mllr.live.demo import Compared
 
 _PACE = 0.3  # seconds that a row takes in a terminal; decoding it is too quick to watch
 _WIDEST = 100  # columns

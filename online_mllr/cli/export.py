@@ -68,10 +68,10 @@ def command(
       online-mllr export profiles --model exp/tri1 --format ark --output exp/transforms
       online-mllr export anna.profile --model si.mmf --output anna.tmf
     """
-    from online_mllr.export import Exporter
-    from online_mllr.model import load_without_graph
-    from online_mllr.profile import Profile, profile_speaker
-    from online_mllr.speaker import Speaker
+    from online_mllr.models.model import load_without_graph
+    from online_mllr.speaker.export import Exporter
+    from online_mllr.speaker.profile import Profile, profile_speaker
+    from online_mllr.speaker.speaker import Speaker
 
     files = [
         file for path in profiles for file in (sorted(path.glob("*.profile")) if path.is_dir() else [path])

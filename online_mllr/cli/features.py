@@ -48,12 +48,12 @@ def command(
       online-mllr features data/test --model exp/tri1 --output data/test
       online-mllr features a.wav --mfcc-config conf/mfcc.conf --output ark,t:-
     """
-    from online_mllr.extraction import extract, open_output
     from online_mllr.formats.conf import fill, read_conf
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.frontend.mfcc import MfccOptions
     from online_mllr.frontend.pipeline import FrontEnd
-    from online_mllr.model import Model, load_model
+    from online_mllr.models.model import Model, load_model
+    from online_mllr.tasks.features import extract, open_output
 
     if mfcc_config and (model or processed):
         raise OptionError(

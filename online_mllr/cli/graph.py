@@ -67,8 +67,8 @@ def command(
     if (lm is None) == (words is None and phrases is None):
         raise click.UsageError("Say what may be spoken: give either --lm, or --words and/or --phrases.")
     from online_mllr.formats.kaldi.graph_folder import write_graph_folder
-    from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph
-    from online_mllr.model import load_without_graph
+    from online_mllr.models.model import load_without_graph
+    from online_mllr.models.vocabulary import arpa_graph, graph_compiler, phrases_graph
 
     loaded = load_without_graph(model)
     compiler = graph_compiler(loaded, lexicon)

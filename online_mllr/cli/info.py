@@ -11,7 +11,7 @@ from online_mllr.cli.terminal import printable
 from online_mllr.cli.tree import picture_option, show
 
 if TYPE_CHECKING:
-    from online_mllr.model import Model
+    from online_mllr.models.model import Model
     from online_mllr.trees.outline import Row
 
 _Described = tuple[dict[str, object], list["Row"]]
@@ -37,7 +37,7 @@ def command(path: Path | None, model: Path | None, graph: Path | None, picture: 
     from online_mllr.cli.tree_picture import check_picture
     from online_mllr.formats.container import container_kind
     from online_mllr.formats.kaldi.regtree import is_regtree
-    from online_mllr.model import load_model
+    from online_mllr.models.model import load_model
 
     if picture:
         check_picture(picture)
@@ -99,7 +99,7 @@ def _of_model(model: "Model") -> dict[str, object]:
 
 
 def _of_profile(path: Path, folder: Path | None) -> _Described:
-    from online_mllr.profile import Profile, state_of
+    from online_mllr.speaker.profile import Profile, state_of
     from online_mllr.trees.outline import outline
 
     profile = Profile.load(path)
@@ -119,8 +119,8 @@ def _of_profile(path: Path, folder: Path | None) -> _Described:
 def _of_tree(path: Path, folder: Path | None, bound: bool) -> _Described:
     """Our files are `bound` to a model by its fingerprint. Kaldi's cannot be read without the model."""
     from online_mllr.formats.trees import read_tree
-    from online_mllr.model import load_model
-    from online_mllr.tree_files import load_tree
+    from online_mllr.models.model import load_model
+    from online_mllr.models.trees import load_tree
     from online_mllr.trees.outline import outline
 
     if not bound and folder is None:
@@ -141,7 +141,7 @@ def _of_tree(path: Path, folder: Path | None, bound: bool) -> _Described:
 
 def _model_for(fingerprint: str, folder: Path | None) -> "Model | None":
     """The model that the user named, or else the bundled one if it fits."""
-    from online_mllr.model import load_model
+    from online_mllr.models.model import load_model
 
     model = load_model(folder)
     return model if folder or model.fingerprint == fingerprint else None

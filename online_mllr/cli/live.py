@@ -60,7 +60,7 @@ def command(
       online-mllr live --words "yes no maybe" --device USB > answers.txt
       online-mllr live --enrol prompts.txt --profile me.profile
     """
-    from online_mllr.microphone import Microphone, find_device, input_devices
+    from online_mllr.live.microphone import Microphone, find_device, input_devices
 
     if list_devices:
         print(printable("\n".join(map(str, input_devices()))))
@@ -72,11 +72,11 @@ def command(
         raise click.UsageError("--lexicon pronounces --words, --phrases or --enrol. Give one of those too.")
     source = find_device(device)
     from online_mllr.cli.live_view import open_view
-    from online_mllr.dictation import Dictation
-    from online_mllr.grammar import with_vocabulary
-    from online_mllr.model import load_model, load_without_graph
-    from online_mllr.prompting import read_script
-    from online_mllr.tree_files import load_tree
+    from online_mllr.live.dictation import Dictation
+    from online_mllr.live.prompting import read_script
+    from online_mllr.models.model import load_model, load_without_graph
+    from online_mllr.models.trees import load_tree
+    from online_mllr.models.vocabulary import with_vocabulary
 
     if has_vocabulary:
         loaded = with_vocabulary(load_without_graph(model), read_vocabulary(words, phrases), lexicon)

@@ -9,11 +9,11 @@ from rich.text import Text
 
 from online_mllr.cli import panels
 from online_mllr.cli.terminal import printable, say
-from online_mllr.microphone import Microphone
-from online_mllr.model import Model
-from online_mllr.profile import Profile
-from online_mllr.prompting import Prompt
-from online_mllr.results import Result
+from online_mllr.live.microphone import Microphone
+from online_mllr.live.prompting import Prompt
+from online_mllr.models.model import Model
+from online_mllr.recognition.results import Result
+from online_mllr.speaker.profile import Profile
 
 _REDRAW = 0.1  # seconds
 _MOST_WORDS = 100  # a larger vocabulary is only counted

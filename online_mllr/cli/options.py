@@ -9,10 +9,10 @@ import click
 
 from online_mllr._options import flag, option_types
 from online_mllr.errors import OptionError
-from online_mllr.options import GROUPS
+from online_mllr.models.options import GROUPS
 
 if TYPE_CHECKING:
-    from online_mllr.executors import Executor
+    from online_mllr.parallel.local import Executor
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 Decorator = Callable[[_Command], _Command]
@@ -75,12 +75,12 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 def executor(jobs: int, scheduler: str | None) -> "Executor":
     """Where the options of `jobs` put the work. A connection lasts as long as the command."""
-    from online_mllr.executors import LocalExecutor
+    from online_mllr.parallel.local import LocalExecutor
 
     if not scheduler:
         return LocalExecutor(jobs)
     try:
-        from online_mllr.cluster import connect
+        from online_mllr.parallel.cluster import connect
     except ImportError:
         raise OptionError(
             "--scheduler needs Dask. Install it with: pip install 'online-mllr[cluster]'"

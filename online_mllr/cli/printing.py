@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from online_mllr.errors import OptionError
 
 if TYPE_CHECKING:
-    from online_mllr.batch import Outcome
+    from online_mllr.tasks.decode import Outcome
 
 FORMATS = ("text", "json", "ctm")
 

@@ -36,8 +36,8 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
       online-mllr score data/test/text hyp.txt
       online-mllr score data/test/text unadapted.txt adapted.txt --per-speaker
     """
-    from online_mllr.evaluation import count_errors, errors_by_speaker, paired_difference
     from online_mllr.formats.kaldi.data import read_utt2spk
+    from online_mllr.tasks.score import count_errors, errors_by_speaker, paired_difference
 
     reference = _read(ref)
     systems = [(name, _read(name)) for name in (hyp, hyp2) if name is not None]

@@ -53,10 +53,10 @@ def command(
       online-mllr transform scp:feats.scp ark:- --utt2spk utt2spk --model exp/tri1 |
         gmm-decode-faster exp/tri1/final.mdl exp/tri1/graph/HCLG.fst ark:- ark,t:words
     """
-    from online_mllr.extraction import adapted_features
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.kaldi.tables import TableWriter
-    from online_mllr.model import load_model
+    from online_mllr.models.model import load_model
+    from online_mllr.tasks.features import adapted_features
 
     utterances, writer, tally = open_inputs([rspec], utt2spk), TableWriter(wspec), Tally()
     with writer as table:

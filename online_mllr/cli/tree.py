@@ -13,7 +13,7 @@ from online_mllr.cli.terminal import Tally, printable, progress, say
 if TYPE_CHECKING:
     from online_mllr.adapt.clustering import Iteration
     from online_mllr.formats.inputs import Inputs
-    from online_mllr.model import Model
+    from online_mllr.models.model import Model
     from online_mllr.trees.outline import Row
     from online_mllr.trees.tree import RegressionTree
 
@@ -107,8 +107,8 @@ def command(
     from online_mllr.cli.tree_picture import check_picture
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.phone_classes import write_questions
-    from online_mllr.model import load_model
-    from online_mllr.tree_files import load_tree, save_tree
+    from online_mllr.models.model import load_model
+    from online_mllr.models.trees import load_tree, save_tree
     from online_mllr.trees.outline import outline, phone_sets
 
     if tree and (inputs or options.given(settings)):
@@ -145,7 +145,7 @@ def show(rows: "list[Row]", picture: Path | None) -> None:
 def _build(
     model: "Model", settings: dict[str, Any], speech: "Inputs | None", text: Path | None, lexicon: Path | None
 ) -> "tuple[RegressionTree, int]":
-    from online_mllr.tree_building import TreeBuilder
+    from online_mllr.tasks.tree import TreeBuilder
 
     builder, tally = TreeBuilder(model, settings), Tally()
     with progress("Aligning", speech.total if speech else 0) as advance:

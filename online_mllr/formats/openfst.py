@@ -5,9 +5,9 @@ import struct
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, read_bytes
+from online_mllr.kernels.jit import kernel
 from online_mllr.search.graph import ARC, Graph
 
 _MAGIC = 2125659606

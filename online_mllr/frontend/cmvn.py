@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._jit import kernel
 from online_mllr.errors import InputError
 from online_mllr.frontend.cepstra import check_option, check_range
+from online_mllr.kernels.jit import kernel
 
 _VARIANCE_FLOOR = 1e-20
 

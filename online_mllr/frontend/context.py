@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._jit import kernel
-from online_mllr._products import project
 from online_mllr.frontend.cepstra import check_range
 from online_mllr.frontend.stream import Windows
+from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.products import project
 
 
 @dataclass(frozen=True)

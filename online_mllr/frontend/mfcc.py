@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._products import project
 from online_mllr.frontend.cepstra import (
     CepstraOptions,
     check_option,
@@ -16,6 +15,7 @@ from online_mllr.frontend.cepstra import (
     window,
 )
 from online_mllr.frontend.stream import Windows
+from online_mllr.kernels.products import project
 
 _TINY = float(np.finfo(np.float32).eps)  # Kaldi's floor under every logarithm
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr._products import project
 from online_mllr.frontend.cepstra import CepstraOptions, cosine_transform, map_frames, window
 from online_mllr.frontend.stream import Windows
+from online_mllr.kernels.products import project
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.scoring import score_pdfs
+from online_mllr.kernels.jit import kernel
 
 UNIT = 1 << 14  # integer steps in a cost of 1
 CEILING = 1 << 28  # the largest single cost; a few of them still fit a token's upper half

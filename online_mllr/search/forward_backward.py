@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import InputError
+from online_mllr.kernels.jit import kernel
 from online_mllr.search.graph import Graph
 
 _SMALLEST_POSTERIOR = 1e-7

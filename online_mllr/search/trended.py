@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._jit import kernel
 from online_mllr.acoustic.scoring import Scorer
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.acoustic.trends import TrendScorer
 from online_mllr.errors import InputError
+from online_mllr.kernels.jit import kernel
 from online_mllr.search.viterbi import BestPath
 
 MOST_FRAMES = 3000  # the search takes time as their square

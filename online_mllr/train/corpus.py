@@ -12,10 +12,10 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.errors import InputError
-from online_mllr.executors import Executor
 from online_mllr.frontend.cmvn import cmvn_stats
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.lexicon import Lexicon, listing
+from online_mllr.parallel.local import Executor
 from online_mllr.search.graph import Graph
 
 _log = logging.getLogger(__name__)

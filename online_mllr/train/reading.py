@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from online_mllr.errors import InputError
-from online_mllr.extraction import extract
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.inputs import Inputs, open_inputs
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.psf import PsfOptions
+from online_mllr.tasks.features import extract
 from online_mllr.train.corpus import Transcribed
 
 _log = logging.getLogger(__name__)

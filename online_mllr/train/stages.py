@@ -15,11 +15,11 @@ from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.adapt import rows
 from online_mllr.errors import InputError, OptionError
-from online_mllr.executors import Executor
 from online_mllr.formats.gaussians import LONGEST
 from online_mllr.frontend.context import SpliceOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.lexicon import Lexicon, listing
+from online_mllr.parallel.local import Executor
 from online_mllr.train import covariances, reestimation, transforms, xmllr
 from online_mllr.train.alignment import CorpusAligner, align_evenly
 from online_mllr.train.corpus import Corpus, Transcribed, normalised

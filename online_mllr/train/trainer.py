@@ -13,7 +13,6 @@ import numpy as np
 
 from online_mllr._options import check_options
 from online_mllr.errors import InputError, OptionError, OutputError
-from online_mllr.executors import Executor, LocalExecutor
 from online_mllr.formats.files import read_bytes, write_bytes
 from online_mllr.formats.kaldi.model_folder import copy_model_folder, write_model_folder
 from online_mllr.formats.kaldi.tree import read_tree
@@ -24,7 +23,8 @@ from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.psf import PsfOptions
 from online_mllr.graph.lexicon import AnyCase, Lexicon
-from online_mllr.model import load_without_graph
+from online_mllr.models.model import load_without_graph
+from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.train import stages
 from online_mllr.train.corpus import Transcribed, pronounceable
 from online_mllr.train.phones import families, phones_of, unstressed

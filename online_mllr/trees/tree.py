@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr._jit import kernel
+from online_mllr.kernels.jit import kernel
 
 NO_NODE = -1
 

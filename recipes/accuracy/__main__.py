@@ -5,11 +5,11 @@ from pathlib import Path
 import click
 
 from online_mllr import load_model
-from online_mllr.batch import Batch
-from online_mllr.evaluation import count_errors, errors_by_speaker, paired_difference
 from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.score import count_errors, errors_by_speaker, paired_difference
 from recipes.comparison import FOLDER, SEARCH, print_table
 
 MODES = {

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.recognition.session import Session
 from online_mllr.search.graph import Graph
-from online_mllr.session import Session
-from online_mllr.speaker import Speaker
+from online_mllr.speaker.speaker import Speaker
 from recipes.benchmark.workload import Stopwatch
 from recipes.comparison import SEARCH
 

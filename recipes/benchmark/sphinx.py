@@ -8,10 +8,10 @@ import numpy as np
 import pocketsphinx
 
 from online_mllr import Recognizer, load_model
-from online_mllr.evaluation import count_errors, paired_difference
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_text, read_transcripts
-from online_mllr.grammar import arpa_graph, graph_compiler
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler
+from online_mllr.tasks.score import count_errors, paired_difference
 from recipes.benchmark.workload import Stopwatch
 
 PEER = "PocketSphinx"

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from online_mllr import load_model
-from online_mllr.features import Normaliser
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.listening import load_frames
+from online_mllr.parallel.sharding import Shard, by_speaker
+from online_mllr.recognition.listener import load_frames
 from online_mllr.search.options import SearchOptions
-from online_mllr.sharding import Shard, by_speaker
+from online_mllr.speaker.normaliser import Normaliser
 from recipes.comparison import SEARCH
 
 

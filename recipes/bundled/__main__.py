@@ -8,10 +8,6 @@ from pathlib import Path
 import click
 import numpy as np
 
-from online_mllr.batch import Batch
-from online_mllr.evaluation import Errors, count_errors
-from online_mllr.executors import LocalExecutor
-from online_mllr.extraction import extract, open_output
 from online_mllr.formats.conf import conf_text
 from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
@@ -23,10 +19,14 @@ from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.cmvn import CmvnOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph, with_vocabulary
 from online_mllr.graph.lexicon import Lexicon
-from online_mllr.model import BUNDLED, load_model
-from online_mllr.recognizer import Recognizer
+from online_mllr.models.model import BUNDLED, load_model
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler, phrases_graph, with_vocabulary
+from online_mllr.parallel.local import LocalExecutor
+from online_mllr.recognition.recognizer import Recognizer
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.features import extract, open_output
+from online_mllr.tasks.score import Errors, count_errors
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trainer import TrainOptions, train
 from recipes.bundled.augmentation import RATE, Setting, noise_bursts

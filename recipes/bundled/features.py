@@ -7,12 +7,12 @@ from itertools import groupby
 
 import numpy as np
 
-from online_mllr.extraction import open_output
 from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions, MfccStream
 from online_mllr.frontend.samples import to_samples
+from online_mllr.tasks.features import open_output
 from recipes.bundled.augmentation import Setting, noise_bursts
 
 CEPSTRA = MfccOptions(use_energy=False)

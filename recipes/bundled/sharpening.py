@@ -6,11 +6,11 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.map import map_means
 from online_mllr.adapt.statistics import add_by_gaussian
-from online_mllr.alignment import Aligner
 from online_mllr.errors import InputError
-from online_mllr.extraction import extract
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
+from online_mllr.recognition.aligner import Aligner
+from online_mllr.tasks.features import extract
 
 TAU = 20  # frames; less gains more on clean speech, and loses more in noise
 

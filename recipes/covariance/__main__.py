@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 import numpy as np
 
-from online_mllr.evaluation import paired_difference
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.listening import load_frames
-from online_mllr.session import Session
-from online_mllr.speaker import Speaker
+from online_mllr.recognition.listener import load_frames
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import paired_difference
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 from recipes.comparison import FOLDER, SETTINGS, UNADAPTED, Comparison, Condition, features_of, print_table
 from recipes.covariance.cost import update_costs

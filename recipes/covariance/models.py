@@ -4,13 +4,13 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 
-from online_mllr.executors import LocalExecutor
 from online_mllr.formats.kaldi.model_folder import write_model_folder
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.grammar import arpa_graph, graph_compiler
-from online_mllr.model import load_without_graph
+from online_mllr.models.model import load_without_graph
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler
+from online_mllr.parallel.local import LocalExecutor
 from online_mllr.train import stages
 from online_mllr.train.corpus import pronounceable
 from online_mllr.train.reading import open_directories, read_all

@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from online_mllr.demo import DEMO, compare
-from online_mllr.model import load_model
+from online_mllr.live.demo import DEMO, compare
+from online_mllr.models.model import load_model
 from recipes.comparison import print_table
 
 SCRIPT = Path(__file__).with_name("script.txt")

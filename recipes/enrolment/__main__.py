@@ -8,15 +8,15 @@ import click
 import numpy as np
 
 from online_mllr import load_model, with_vocabulary
-from online_mllr.batch import Finished
-from online_mllr.enrolment import Enrolment, Transcript, Turn, enrol_speaker
-from online_mllr.evaluation import count_errors, paired_difference
 from online_mllr.formats.inputs import Utterance, open_inputs
 from online_mllr.formats.text import read_transcripts
-from online_mllr.listening import load_frames
-from online_mllr.session import Session
-from online_mllr.sharding import Shard, by_speaker
-from online_mllr.speaker import Speaker
+from online_mllr.parallel.sharding import Shard, by_speaker
+from online_mllr.recognition.listener import load_frames
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.decode import Finished
+from online_mllr.tasks.enrol import Enrolment, Transcript, Turn, enrol_speaker
+from online_mllr.tasks.score import count_errors, paired_difference
 from recipes.comparison import print_table
 
 METHODS = {"MLLR": "mllr", "MAP": "map", "MLLR+MAP": "mllr+map"}

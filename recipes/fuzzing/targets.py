@@ -6,16 +6,16 @@ from functools import cache, partial
 from pathlib import Path
 
 from online_mllr import Profile, load_model, load_tree
-from online_mllr.batch import Batch, Outcome
 from online_mllr.cli.main import commands
-from online_mllr.enrolment import Enrolment, from_table
 from online_mllr.errors import InputError
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.grammar import arpa_graph, graph_compiler, phrases_graph
-from online_mllr.listening import load_frames
-from online_mllr.session import Session
-from online_mllr.speaker import Speaker
-from online_mllr.transform_files import read_imported
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler, phrases_graph
+from online_mllr.recognition.listener import load_frames
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.imports import read_imported
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.decode import Batch, Outcome
+from online_mllr.tasks.enrol import Enrolment, from_table
 
 MMF, HTK_FEATURES, FEATURES = "htk/hmmdefs", "htk/u.mfc", "ark:one/feats.ark"
 sound_model = cache(load_model)  # loaded before any sample is changed

@@ -7,12 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from online_mllr import load_model, with_vocabulary
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
-from online_mllr.session import Session
-from online_mllr.sharding import Shard, by_speaker
-from online_mllr.speaker import Speaker
+from online_mllr.parallel.sharding import Shard, by_speaker
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors
 from recipes.comparison import FOLDER, print_table
 from recipes.harm.episodes import EPISODES, muffled
 

@@ -12,7 +12,7 @@ import click
 
 from online_mllr import Profile, Recognizer, load_model
 from online_mllr.formats.audio import read_audio
-from online_mllr.model import BUNDLED
+from online_mllr.models.model import BUNDLED
 from recipes.comparison import print_table
 
 

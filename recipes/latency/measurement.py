@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from online_mllr.alignment import Aligner
-from online_mllr.features import Normaliser
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.samples import to_samples
-from online_mllr.listening import load_frames
-from online_mllr.model import load_without_graph
-from online_mllr.speaker import Speaker
+from online_mllr.models.model import load_without_graph
+from online_mllr.recognition.aligner import Aligner
+from online_mllr.recognition.listener import load_frames
+from online_mllr.speaker.normaliser import Normaliser
+from online_mllr.speaker.speaker import Speaker
 from recipes.latency.pulse import RATE, virtual_microphone
 
 _GAP = 1.0  # seconds between recordings

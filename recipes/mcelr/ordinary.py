@@ -3,9 +3,9 @@
 import click
 
 from online_mllr import load_model, with_vocabulary
-from online_mllr.evaluation import count_errors, paired_difference
-from online_mllr.session import Session
-from online_mllr.speaker import Speaker
+from online_mllr.recognition.session import Session
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.train.corpus import normalised
 from online_mllr.train.reading import open_directories, read_all
 from recipes.comparison import print_table

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from online_mllr.batch import Finished
-from online_mllr.enrolment import Enrolment, Transcript, Turn, enrol_speaker
 from online_mllr.errors import InputError
 from online_mllr.formats.inputs import Utterance
+from online_mllr.tasks.decode import Finished
+from online_mllr.tasks.enrol import Enrolment, Transcript, Turn, enrol_speaker
 
 CHOOSING, SCORED = range(10, 20), range(20, 50)  # those before them are for adaptation
 

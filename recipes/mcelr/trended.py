@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 import numpy as np
 
-from online_mllr.evaluation import count_errors, paired_difference
 from online_mllr.frontend.context import DeltaOptions
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.model import Model
+from online_mllr.models.model import Model
 from online_mllr.search.trended import search_words
-from online_mllr.speaker import Speaker
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.train.corpus import normalised
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trended import fit_words

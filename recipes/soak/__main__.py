@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from online_mllr import Recognizer, load_model
 from online_mllr.formats.audio import read_audio
-from online_mllr.model import BUNDLED
+from online_mllr.models.model import BUNDLED
 from recipes.comparison import print_table
 
 RATE = 16000

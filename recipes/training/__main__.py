@@ -7,16 +7,16 @@ from pathlib import Path
 
 import click
 
-from online_mllr.batch import Batch
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.psf import PsfOptions
-from online_mllr.grammar import arpa_graph, graph_compiler
-from online_mllr.model import load_model
+from online_mllr.models.model import load_model
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.score import count_errors
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trainer import TrainOptions, train
 from recipes.comparison import print_table

@@ -11,7 +11,7 @@ import click
 from online_mllr import load_model, load_tree, save_tree
 from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.tree_building import TreeBuilder
+from online_mllr.tasks.tree import TreeBuilder
 from recipes.comparison import FOLDER, UNADAPTED, Comparison, Condition, features_of, fixed, print_table
 
 TREES = {

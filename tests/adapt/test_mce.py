@@ -5,9 +5,9 @@ import pytest
 
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import mce
-from online_mllr.discrimination import discriminate
 from online_mllr.search.trended import search_words
-from online_mllr.speaker import Speaker
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.discriminate import discriminate
 from tests.toy import apply, draw, random_transform, toy_model, with_correlations
 from tests.toy_words import draw_tokens, path_means, toy_words
 

@@ -8,9 +8,9 @@ import pytest
 
 from online_mllr import Profile, load_model
 from online_mllr.cli.main import run
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.kaldi.tables import TableWriter
 from online_mllr.formats.text import read_transcripts
+from online_mllr.tasks.score import count_errors
 from online_mllr.train.trainer import TrainOptions, train
 from tests.train.support import CEPSTRA, LEXICON, WORDS, speech
 

@@ -8,8 +8,8 @@ import soundfile
 import soxr
 
 from online_mllr import Profile
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.text import read_transcripts
+from online_mllr.tasks.score import count_errors
 from tests.commands import COMMAND, DEMO, RATE, ROOT, SPEAKERS, call, files, sentences
 from tests.formats.forms import feed_stdin
 

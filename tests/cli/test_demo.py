@@ -2,7 +2,7 @@ import re
 
 from online_mllr.cli.demo_view import marked
 from online_mllr.cli.main import run
-from online_mllr.demo import DEMO
+from online_mllr.live.demo import DEMO
 
 
 def test_the_demo_shows_the_errors_that_decode_and_score_count(tmp_path, capsys):

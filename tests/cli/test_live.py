@@ -13,9 +13,9 @@ import soxr
 from online_mllr import Profile, Recognizer, load_model, with_vocabulary
 from online_mllr.cli import panels
 from online_mllr.cli.main import run
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.speaker import Speaker
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors
 from recipes.latency import pulse
 from recipes.latency.measurement import in_turn
 from tests.fake_portaudio import FakePortAudio

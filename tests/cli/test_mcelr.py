@@ -9,13 +9,13 @@ import pytest
 
 from online_mllr import Adapter, OnlineMllrError, Profile, load_model
 from online_mllr.cli.main import run
-from online_mllr.demo import DEMO
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import TableWriter
 from online_mllr.formats.text import read_transcripts
-from online_mllr.prompting import Prompter, read_script
-from online_mllr.speaker import Speaker
+from online_mllr.live.demo import DEMO
+from online_mllr.live.prompting import Prompter, read_script
+from online_mllr.speaker.speaker import Speaker
+from online_mllr.tasks.score import count_errors
 from recipes.latency.measurement import in_turn
 from tests.fake_portaudio import FakePortAudio
 
@@ -170,7 +170,7 @@ def test_words_that_the_graph_lacks_are_passed_over(command):
 
 
 def test_prompts_are_refined_after_the_last(tmp_path, monkeypatch):
-    monkeypatch.setattr("online_mllr.prompting._GOOD_FIT", np.inf)
+    monkeypatch.setattr("online_mllr.live.prompting._GOOD_FIT", np.inf)
     reading, model = next(iter(open_inputs([str(DEMO)]))), load_model()
     (tmp_path / "prompts").write_text(" ".join(read_transcripts(DEMO / "text")[reading.key]))
     speaker = Speaker(model, None, None, {"method": "mllr+mce"})

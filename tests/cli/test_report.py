@@ -12,15 +12,15 @@ import pytest
 
 from online_mllr import Adapter, load_model
 from online_mllr.adapt.transforms import Transforms
-from online_mllr.batch import Finished, Outcome
 from online_mllr.cli.report.charts import errors_so_far, gain_by_utterance
 from online_mllr.cli.report.findings import Comparison, Course, Findings
 from online_mllr.cli.report.heat_maps import HeatMap, difference, tile
 from online_mllr.cli.report.page import page
 from online_mllr.cli.report.speakers import pruned
-from online_mllr.options import Options
-from online_mllr.profile import Profile, state_of
-from online_mllr.results import Result, Word
+from online_mllr.models.options import Options
+from online_mllr.recognition.results import Result, Word
+from online_mllr.speaker.profile import Profile, state_of
+from online_mllr.tasks.decode import Finished, Outcome
 from online_mllr.trees.outline import outline
 from online_mllr.trees.tree import RegressionTree
 from tests.commands import call, files, write_data

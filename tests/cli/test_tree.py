@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import online_mllr
-from online_mllr.batch import Batch
 from online_mllr.cli.main import run
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_lines, read_transcripts
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.score import count_errors
 from online_mllr.train.trainer import parse_questions
 
 

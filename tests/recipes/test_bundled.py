@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from online_mllr import load_model
-from online_mllr.batch import Batch
-from online_mllr.evaluation import count_errors
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import read_transcripts
-from online_mllr.grammar import arpa_graph, graph_compiler
-from online_mllr.model import BUNDLED
+from online_mllr.models.model import BUNDLED
+from online_mllr.models.vocabulary import arpa_graph, graph_compiler
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.score import count_errors
 from recipes.bundled.__main__ import DIGITS, LEXICON
 from recipes.bundled.augmentation import RATE, Setting
 from recipes.bundled.features import write_copies

@@ -1,7 +1,7 @@
 import pytest
 
-from online_mllr.batch import Batch, Outcome
 from online_mllr.formats.inputs import open_inputs
+from online_mllr.tasks.decode import Batch, Outcome
 from recipes.classes.__main__ import iterative
 from recipes.comparison import SETTINGS, UNADAPTED, Comparison, Condition
 

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from online_mllr import load_model, with_vocabulary
-from online_mllr.batch import Batch
 from online_mllr.errors import InputError, OutputError
-from online_mllr.evaluation import count_errors
-from online_mllr.executors import LocalExecutor
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import TableWriter
 from online_mllr.formats.text import split_lines
-from online_mllr.grammar import graph_compiler
 from online_mllr.graph.lexicon import Lexicon, Pronunciation
+from online_mllr.models.vocabulary import graph_compiler
+from online_mllr.parallel.local import LocalExecutor
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
+from online_mllr.tasks.decode import Batch
+from online_mllr.tasks.score import count_errors
 from online_mllr.train import corpus, stages, trainer
 from online_mllr.train.phones import phones_of
 from online_mllr.train.trainer import TrainOptions, parse_questions, train

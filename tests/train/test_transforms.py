@@ -6,7 +6,7 @@ import scipy.linalg
 
 from online_mllr import load_model
 from online_mllr.acoustic.mixtures import Mixtures
-from online_mllr.executors import LocalExecutor
+from online_mllr.parallel.local import LocalExecutor
 from online_mllr.train import transforms
 from online_mllr.train.corpus import Corpus, Example
 

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 
 from online_mllr import load_model
-from online_mllr.executors import LocalExecutor
+from online_mllr.parallel.local import LocalExecutor
 from online_mllr.train import tying
 from online_mllr.train.alignment import CorpusAligner
 from online_mllr.train.corpus import Corpus, normalised

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from online_mllr.cli.report.findings import Course
 from online_mllr.cli.report.markup import legible
 from online_mllr.cli.tree_picture import BRANCH, IDLE, IN_USE
-from online_mllr.evaluation import Errors
+from online_mllr.tasks.score import Errors
 
 _MOST_NAMES = 16
 _LONGEST_NAME = 18

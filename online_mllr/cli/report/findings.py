@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from online_mllr.adapt.transforms import Transforms
-from online_mllr.batch import Finished, Outcome
-from online_mllr.evaluation import Difference, Errors, Transcripts, errors_by_speaker, paired_difference
+from online_mllr.tasks.decode import Finished, Outcome
+from online_mllr.tasks.score import Difference, Errors, Transcripts, errors_by_speaker, paired_difference
 
 DETAILED = 8  # speakers whose transforms are kept, so that neither memory nor the page grows with the rest
 

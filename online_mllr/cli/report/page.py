@@ -11,8 +11,8 @@ from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.report.markup import Html, drawing, tag
 from online_mllr.cli.report.speakers import signed, speaker_details, speaker_table
 from online_mllr.cli.terminal import counted
-from online_mllr.model import Model
-from online_mllr.options import Options
+from online_mllr.models.model import Model
+from online_mllr.models.options import Options
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TITLE = "What adaptation did"

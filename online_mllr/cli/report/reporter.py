@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from online_mllr.batch import Batch, Outcome
 from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.score import in_one_case
 from online_mllr.cli.terminal import progress, say
 from online_mllr.cli.tree_picture import check_matplotlib
 from online_mllr.errors import InputError, OptionError, OutputError
-from online_mllr.executors import Executor
 from online_mllr.formats.files import exists, is_file, is_folder, write_bytes
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs
 from online_mllr.formats.kaldi.tables import Specifier
 from online_mllr.formats.pipes import describe
 from online_mllr.formats.text import composed
-from online_mllr.sharding import Shard
-from online_mllr.speaker import settings_for
+from online_mllr.parallel.local import Executor
+from online_mllr.parallel.sharding import Shard
+from online_mllr.speaker.speaker import settings_for
+from online_mllr.tasks.decode import Batch, Outcome
 
 
 class Reporter:

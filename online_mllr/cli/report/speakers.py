@@ -15,7 +15,7 @@ from online_mllr.cli.report.heat_maps import (
 )
 from online_mllr.cli.report.markup import Html, drawing, legible, tag
 from online_mllr.cli.tree_picture import draw_tree
-from online_mllr.model import Model
+from online_mllr.models.model import Model
 from online_mllr.trees.outline import Row, outline
 
 _MOST_LEAVES = 48

@@ -1,0 +1,1 @@
+"""A person at the microphone, and the demo that stands in for one."""

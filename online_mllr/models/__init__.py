@@ -1,0 +1,1 @@
+"""The read-only model, with a module for each family."""

@@ -1,0 +1,1 @@
+"""Sharing a corpus out by speaker: to shards, threads or a cluster."""

@@ -1,0 +1,110 @@
+"""Forced alignment: which pdfs explain an utterance whose words or phones are known."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.acoustic.trends import Trends
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.errors import InputError
+from online_mllr.formats.files import PathLike
+from online_mllr.models.model import Model
+from online_mllr.models.vocabulary import graph_compiler
+from online_mllr.search.forced import complete_path
+from online_mllr.search.forward_backward import forward_backward
+from online_mllr.search.graph import Graph
+from online_mllr.search.options import SearchOptions
+from online_mllr.search.viterbi import Network
+
+BEAM = 400.0  # in log likelihood
+# Times the beam: before a speaker's mean is known, silence can outscore the right words by far.
+_TRIES = (1, 4)
+_FRAMES_AT_ONCE = 128
+_SMALLEST_POSTERIOR = 1e-7
+_LOWEST_EXPONENT = -100.0  # numbers that underflow are slow
+
+
+class Aligner:
+    """For one model and lexicon, and any speaker. Scores are not scaled, so that posteriors are the HMMs' own."""
+
+    def __init__(self, model: Model, lexicon: PathLike | None = None, beam: float = BEAM) -> None:
+        self._model, self._beam = model, beam
+        self._compiler = graph_compiler(model, lexicon, self_loop_scale=1.0)
+        self._aliases = model.hmm_set.aliases if model.hmm_set else {}
+
+    def are_phones(self, labels: Collection[str]) -> bool:
+        """Whether more of these distinct labels name the model's phones than the lexicon's words."""
+        names = {*self._model.acoustic.phones.names.values(), *self._aliases}
+        phones = len(names.intersection(labels))
+        return 2 * phones > len(labels) and phones > len(labels) - len(self._compiler.lexicon.unknown(labels))
+
+    def graph(self, labels: Sequence[str], phones: bool = False) -> Graph:
+        """Of words, in any pronunciation and with optional silence; or of exactly these phones."""
+        if phones:
+            return self._compiler.phone_graph([self._aliases.get(label, label) for label in labels])
+        return self._compiler.transcript_graph(labels)
+
+    def posteriors(self, model: AdaptedModel, features: Floats, graph: Graph) -> tuple[Posteriors, float]:
+        """Of the pdfs, by forward-backward, for untransformed features (T, D); and their log likelihood."""
+        if not len(features):
+            raise _does_not_align(features)
+        pdfs = self._model.acoustic.transitions.pdfs
+        used = np.unique(pdfs[graph.arcs["label"]])
+        scores = np.empty((len(features), len(used)))
+        for start in range(0, len(features), _FRAMES_AT_ONCE):
+            part = slice(start, start + _FRAMES_AT_ONCE)
+            scores[part] = _score(model, features[part], used)[0] + model.log_determinant
+        for factor in _TRIES:
+            if found := forward_backward(graph, np.searchsorted(used, pdfs), scores, factor * self._beam):
+                return found[0].mapped(used), found[1]
+        raise _does_not_align(features)
+
+    def viterbi(self, model: AdaptedModel, features: Floats, graph: Graph) -> Ints:
+        """(T,) the transition ids of the best path."""
+        network = Network(graph, self._model.acoustic.transitions.pdfs)
+        searches = (SearchOptions(factor * self._beam, graph.num_states + 1, 1.0) for factor in _TRIES)
+        path = complete_path(network, model.mixtures.scorer, model.transform(features), searches)
+        if path is None:
+            raise _does_not_align(features)
+        return path.alignment
+
+
+def gaussian_posteriors(model: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
+    """Share the pdfs' weights among their Gaussians. A decoder's faster way would move MAP means by 1e-3."""
+    if isinstance(model.mixtures, Trends):
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs)[0]
+    parts = []
+    for start in range(0, len(features), _FRAMES_AT_ONCE):
+        entries = slice(*np.searchsorted(pdfs.frames, [start, start + _FRAMES_AT_ONCE]))
+        used, columns = np.unique(pdfs.ids[entries], return_inverse=True)
+        scores, gaussians, owners, shares = _score(model, features[start : start + _FRAMES_AT_ONCE], used)
+        weights = np.zeros_like(scores)
+        np.add.at(weights, (pdfs.frames[entries] - start, columns), pdfs.weights[entries])
+        shares *= weights[:, owners]
+        frames, places = np.nonzero(shares > _SMALLEST_POSTERIOR)
+        parts.append((frames + start, gaussians[places], shares[frames, places]))
+    return Posteriors(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _score(model: AdaptedModel, features: Floats, pdfs: Ints) -> tuple[Floats, Ints, Ints, Floats]:
+    """In double precision, the log likelihoods (T, K) of some pdfs, sorted.
+
+    Also their Gaussians (n,), the place of each one's pdf (n,), and each one's share of that pdf (T, n).
+    """
+    mixtures = model.mixtures
+    gaussians = np.flatnonzero(np.isin(mixtures.pdfs, pdfs))
+    owners = np.searchsorted(pdfs, mixtures.pdfs[gaussians])
+    firsts = np.searchsorted(gaussians, mixtures.offsets[pdfs])
+    densities = mixtures.log_densities(model.transform(features), gaussians)
+    peaks = np.maximum.reduceat(densities, firsts, axis=1)
+    shares = np.exp(np.maximum(densities - peaks[:, owners], _LOWEST_EXPONENT))
+    totals = np.add.reduceat(shares, firsts, axis=1)
+    return peaks + np.log(totals), gaussians, owners, shares / totals[:, owners]
+
+
+def _does_not_align(features: Floats) -> InputError:
+    return InputError(
+        f"its {len(features)} frames do not align with its transcript. Check the words, or widen --align-beam."
+    )

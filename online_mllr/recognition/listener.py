@@ -1,0 +1,97 @@
+"""From sound to frames: resampling, warnings about the signal, cutting at pauses, and cepstra."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_mllr._arrays import Floats
+from online_mllr.formats.audio import Audio
+from online_mllr.formats.inputs import Utterance
+from online_mllr.frontend.endpoint import Endpointer, EndpointOptions, Piece
+from online_mllr.frontend.health import SignalCheck
+from online_mllr.frontend.pipeline import FrontEnd
+from online_mllr.frontend.samples import SampleStream
+from online_mllr.models.model import Model
+from online_mllr.speaker.normaliser import is_raw
+
+STREAM_KEY = "stdin"  # this input may never end, so it is always cut, and each utterance is reported at once
+_LONGEST_UNCUT = 30  # seconds; a longer recording without segments is cut at pauses
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The next frames (T, width) of the utterance that began `start` seconds into the stream."""
+
+    frames: Floats
+    start: float = 0.0
+    ends: bool = True
+
+
+class Listener:
+    """One stream of sound at `rate` Hz. With no `pause` (seconds), all of it is one utterance."""
+
+    def __init__(self, frontend: FrontEnd, rate: int, pause: float | None, name: str) -> None:
+        self._frontend = frontend
+        self._samples = SampleStream(rate, frontend.sample_rate)
+        self._check = SignalCheck(name, rate, frontend.sample_rate)
+        self._endpointer = None if pause is None else Endpointer(frontend.sample_rate, EndpointOptions(pause))
+        self._cepstra = frontend.cepstra_stream()
+        self._start: int | None = None
+        self._heard = 0
+
+    @property
+    def seconds(self) -> float:
+        return self._heard / self._frontend.sample_rate
+
+    def accept(self, chunk: ArrayLike, last: bool = False) -> list[Stretch]:
+        samples = self._samples.accept(chunk, last)
+        self._check.accept(samples, last)
+        self._heard += len(samples)
+        pieces = self._endpointer.accept(samples, last) if self._endpointer else [Piece(samples, 0, last)]
+        stretches = []
+        for piece in pieces:
+            start = piece.start if self._start is None else self._start
+            frames = self._cepstra.accept(piece.samples, piece.ends)
+            stretches.append(Stretch(frames, start / self._frontend.sample_rate, piece.ends))
+            self._start = None if piece.ends else start
+            if piece.ends:
+                self._cepstra = self._frontend.cepstra_stream()
+        return stretches
+
+
+def load_utterances(model: Model, utterance: Utterance, pause: float | None = None) -> Iterator[Stretch]:
+    """An input's frames, raw or ready, as whole utterances: one, unless `pause` lets a long recording be cut."""
+    loaded = utterance.load()
+    if isinstance(loaded, Audio):
+        yield from hear(model.audio_frontend(), loaded, pause, utterance.key)
+    else:
+        frames = loaded if len(loaded) else loaded.reshape(0, model.dim)
+        is_raw(model, frames, utterance.key)
+        yield Stretch(frames)
+
+
+def load_frames(model: Model, utterance: Utterance) -> Floats:
+    """(T, width) all of an input, raw or ready."""
+    return next(load_utterances(model, utterance)).frames
+
+
+def hear(frontend: FrontEnd, audio: Audio, pause: float | None, name: str) -> Iterator[Stretch]:
+    """Whole utterances of raw cepstra."""
+    blocks, opening, heard = audio.blocks(), [], 0
+    if audio.is_segment:
+        pause = None
+    elif pause is not None and name != STREAM_KEY:
+        while heard <= _LONGEST_UNCUT * audio.rate and (block := next(blocks, None)) is not None:
+            opening.append(block)
+            heard += len(block)
+        pause = pause if heard > _LONGEST_UNCUT * audio.rate else None
+    listener, held = Listener(frontend, audio.rate, pause, name), []
+    for block in chain(opening, blocks, [None]):
+        for stretch in listener.accept([], last=True) if block is None else listener.accept(block):
+            held.append(stretch.frames)
+            if stretch.ends:
+                yield Stretch(np.concatenate(held), stretch.start)
+                held = []

@@ -1,0 +1,57 @@
+"""Static adaptation: adapt on the whole recording and decode it again, until the words settle."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.adapt.statistics import Statistics
+from online_mllr.recognition.session import Decoded, Session
+from online_mllr.speaker.speaker import estimator_for
+
+
+def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
+    """The last pass. The session's speaker learns from that one alone.
+
+    A rich transform learns the errors of the words that it was estimated from, and then repeats them. So the
+    utterances are dealt into folds, and each fold is decoded with transforms from the others.
+    """
+    speaker, decoded = session.speaker, [session.settle(each) for each in first_pass]
+    options, estimator = speaker.options.adaptation, speaker.estimator
+    # Utterances with nothing to teach are dealt last, so that they leave no fold empty.
+    order = sorted(range(len(decoded)), key=lambda index: decoded[index].pdfs is None)
+    count = max(1, min(options.num_folds, sum(each.pdfs is not None for each in decoded)))
+    folds = [order[number::count] for number in range(count)]
+    lessons: dict[int, tuple[Floats, Posteriors]] = {}  # features and their Gaussians, from the latest pass
+
+    def gather(fold: Sequence[int], model: AdaptedModel | None = None) -> Statistics:
+        stats = speaker.state.folds[0] * 0.0
+        for index in fold:
+            features, pdfs = decoded[index].features, decoded[index].pdfs
+            lessons.pop(index, None)
+            if pdfs is not None:
+                lessons[index] = (
+                    features,
+                    speaker.gaussian_posteriors(features, pdfs, model or decoded[index].model),
+                )
+                speaker.estimator.accumulate(stats, *lessons[index])
+        return stats
+
+    stats = [gather(fold) for fold in folds]
+    for level in range(speaker.options.passes - 1):
+        if options.classes == "iterative":
+            estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))
+        before = [each.result.text for each in decoded]
+        for number, fold in enumerate(folds):
+            others = [*(stats[:number] + stats[number + 1 :] or stats), *speaker.state.folds]
+            model = speaker.adapt(estimator.estimate(others), others)
+            for index in fold:
+                decoded[index] = session.decode_again(model, decoded[index])
+            stats[number] = gather(fold, model)  # for the next fold's sake
+        if before == [each.result.text for each in decoded]:
+            break
+    for index in sorted(lessons):
+        speaker.add(*lessons[index])
+    speaker.use(estimator.estimate(speaker.state.folds))
+    return decoded

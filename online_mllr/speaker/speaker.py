@@ -1,0 +1,165 @@
+"""One speaker's statistics and transforms as they grow: what the adapter and the recogniser both drive."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.full import FullMixtures
+from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.acoustic.trends import Trends
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.exact import full_estimator
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.statistics import Statistics, total
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.adapt.trended import TrendEstimator
+from online_mllr.errors import OptionError
+from online_mllr.formats.profiles import SpeakerState
+from online_mllr.models.model import Model
+from online_mllr.models.options import Options
+from online_mllr.models.trees import check_tree
+from online_mllr.speaker.profile import Profile, state_of
+from online_mllr.trees.splitting import acoustic_tree
+from online_mllr.trees.tree import RegressionTree
+
+_FLATTENED = {"power": 0.5, "least": 0.1}
+
+
+class Speaker:
+    """Options come from the model, then from `profile`, then from `keywords`. `profile` itself is not changed."""
+
+    def __init__(
+        self, model: Model, profile: Profile | None, tree: RegressionTree | None, keywords: Mapping[str, Any]
+    ) -> None:
+        stored = None if profile is None else state_of(profile, model)
+        self.model = model
+        self.options = settings_for(model, {**(asdict(stored.options) if stored else {}), **keywords})
+        options = self.options.adaptation
+        if tree is None and stored and stored.options.leaves == options.leaves:
+            tree = stored.transforms.tree
+        elif tree is None and "leaves" not in keywords:
+            tree = model.tree
+        self.estimator = estimator_for(model.acoustic, tree, options, _copies(model) or 1)
+        self.state = self._resume(stored)
+        self.profile = Profile(self.state)
+        self._inherits_mce = stored is not None and "mce" in stored.options.methods
+        self._adapted: AdaptedModel | None = None
+
+    @property
+    def adapted(self) -> AdaptedModel:
+        if self._adapted is None:
+            self._adapted = self.adapt(self.state.transforms, self.state.folds)
+        return self._adapted
+
+    def adapt(self, transforms: Transforms, folds: Sequence[Statistics]) -> AdaptedModel:
+        """The model under any `transforms`, which came from `folds`."""
+        twin = self.model.acoustic.speaker_independent
+        if twin is not None and transforms.feature is None and "fmllr" in self.options.adaptation.methods:
+            return AdaptedModel(twin)  # the speaker-adaptive model makes no sense without a transform
+        return AdaptedModel(self.estimator.adapted(transforms, folds), transforms.feature)
+
+    def gaussian_posteriors(
+        self, features: Floats, pdfs: Posteriors, model: AdaptedModel | None = None
+    ) -> Posteriors:
+        """Share the pdfs' weights among their Gaussians, as `model` or else the adapted model sees them.
+
+        The nearest Gaussian hides much of a speaker's difference from the rest, so the shares are flattened.
+        The smallest of them would cost time and teach nothing.
+        """
+        model, how = model or self.adapted, _FLATTENED if self.options.adaptation.tempered else {}
+        return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]
+
+    def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
+        """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""
+        state, half_life = self.state, self.options.adaptation.forget
+        if half_life is not None:
+            factor = 0.5 ** (len(features) * self.model.frame_seconds / half_life)
+            state.folds = [fold * factor for fold in state.folds]
+            state.cmvn = None if state.cmvn is None else state.cmvn * factor
+        self.estimator.accumulate(
+            state.folds[state.utterances % len(state.folds)], features, gaussians, weigh_silence
+        )
+        state.utterances += 1
+
+    def estimate(self, news: tuple[Floats, Posteriors] | None = None) -> None:
+        """`news` is as in `Estimator.estimate`."""
+        self.use(self.estimator.estimate(self.state.folds, self.state.transforms, news))
+
+    def use(self, transforms: Transforms) -> None:
+        self.state.transforms, self._adapted = transforms, None
+
+    def borrow(self, model: AdaptedModel) -> None:
+        """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""
+        self._adapted = model
+
+    def refuse_unsupervised_mce(self) -> None:
+        """A profile that was enrolled with it may go on."""
+        if "mce" in self.options.adaptation.methods and not self._inherits_mce:
+            raise OptionError(
+                "mce sets the right words against the best wrong ones, so it needs a transcript. Enrol with "
+                "`online-mllr adapt` or `live --enrol`, and then use that profile without --method."
+            )
+
+    def _resume(self, stored: SpeakerState | None) -> SpeakerState:
+        options, estimator = self.options.adaptation, self.estimator
+        count = options.validation_folds
+        if stored is None:
+            folds = [estimator.empty() for _ in range(count)]
+            return SpeakerState(self.model.fingerprint, options, folds, estimator.estimate(folds))
+        same_tree = stored.transforms.tree.same_as(estimator.tree)
+        needed = estimator.empty().shapes()
+        if same_tree and stored.options == options and all(needed <= f.shapes() for f in stored.folds):
+            return replace(stored, folds=copy.deepcopy(stored.folds))
+        kept = stored.folds if len(stored.folds) == count else [total(stored.folds)]
+        folds = [estimator.adopt(fold, same_tree) for fold in kept]
+        folds += [estimator.adopt(kept[0] * 0.0, same_tree) for _ in range(count - len(kept))]
+        return replace(stored, options=options, folds=folds, transforms=estimator.estimate(folds))
+
+
+def settings_for(model: Model, keywords: Mapping[str, Any]) -> Options:
+    """`keywords`, with what they leave open chosen to suit the model."""
+    chosen = {**model.defaults, **keywords}
+    if chosen.get("blocks") is None:
+        chosen["blocks"] = _natural_blocks(model)
+    return Options.of(chosen)
+
+
+@lru_cache(maxsize=4)
+def estimator_for(
+    acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions, copies: int = 1
+) -> Estimator:
+    """Speakers share one, since its priors take a while to work out. With no `tree`, it builds the acoustic one."""
+    if isinstance(acoustic.mixtures, Trends):
+        return TrendEstimator(acoustic.mixtures, tree, options)
+    twin = acoustic.speaker_independent
+    mixtures = acoustic.mixtures if twin is None or "fmllr" in options.methods else twin
+    if tree is None:
+        tree = _default_tree(acoustic, options.leaves)
+    check_tree(tree, mixtures.num_gaussians, mixtures.dim)
+    if isinstance(mixtures, FullMixtures):
+        return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
+    # Features that stand far from zero, for their spread, would lose that spread in single precision.
+    centred = bool((abs(mixtures.means.mean(0)) < 20 * mixtures.means.std(0)).all())
+    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, options.tempered and centred)
+
+
+@lru_cache(maxsize=4)
+def _default_tree(acoustic: AcousticModel, leaves: int) -> RegressionTree:
+    return acoustic_tree(acoustic.mixtures, acoustic.silent_gaussians, leaves)
+
+
+def _copies(model: Model) -> int | None:
+    """One for the cepstra and one for each order of their deltas, if that is what the features are."""
+    return model.frontend.deltas.delta_order + 1 if model.frontend and model.frontend.deltas else None
+
+
+def _natural_blocks(model: Model) -> int:
+    """LDA leaves no blocks. Where the front end is not known, as in HTK, the width hints at two orders of deltas."""
+    if model.frontend is None:
+        return next((count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1)
+    return _copies(model) or 1
