@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Every module below is private, 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from online_mllr._version import __version__ as __version__
 from online_mllr.errors import OnlineMllrError
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from online_mllr.speaker.profile import Profile
     from online_mllr.tasks.tree import build_tree
 
-__version__ = "0.1.0"
 __all__ = [
     "Adapter",
     "Model",

@@ -68,18 +68,10 @@ def _of_model(model: "Model") -> dict[str, object]:
     if graph is not None:
         words = len(set(graph.arcs["word"].tolist()) - {0})
         size = f"{graph.num_states} states, {len(graph.arcs)} arcs, {words} words"
-    stages = ["not known: give it ready features"]
-    if frontend is not None:
-        kind = type(frontend.cepstra).__name__.removesuffix("Options").upper()
-        stages = [f"{frontend.raw_dim} {kind} at {frontend.sample_rate} Hz"]
-        if frontend.cmvn.norm_means:
-            stages += ["mean and variance normalisation" if frontend.cmvn.norm_vars else "mean normalisation"]
-        stages += [f"deltas of order {frontend.deltas.delta_order}"] if frontend.deltas else []
-        stages += [f"{frontend.splice.width} frames spliced, LDA"] if frontend.splice else []
     facts: dict[str, object] = {
         "model": model.file if model.hmm_set else model.directory,
         "fingerprint": model.fingerprint,
-        "front end": ", ".join(stages),
+        "front end": frontend or "not known: give it ready features",
         "dimensions": model.dim,
     }
     if isinstance(trends := acoustic.mixtures, Trends):

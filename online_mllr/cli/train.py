@@ -14,8 +14,7 @@ from online_mllr.cli.terminal import Tally, counted, progress, say
 from online_mllr.errors import InputError
 
 if TYPE_CHECKING:
-    from online_mllr.frontend.mfcc import MfccOptions
-    from online_mllr.frontend.psf import PsfOptions
+    from online_mllr.frontend.stream import Analysis
     from online_mllr.train.corpus import Transcribed
 
 _COUNT = click.IntRange(1, 1_000_000)
@@ -177,7 +176,7 @@ def _train_trended(
 
 def _read(
     data: tuple[Path, ...],
-    cepstra: "MfccOptions | PsfOptions",
+    cepstra: "Analysis",
     checked: "Callable[[Transcribed], Transcribed | InputError]" = lambda each: each,
 ) -> "tuple[list[Transcribed], Tally]":
     from online_mllr.frontend.pipeline import FrontEnd

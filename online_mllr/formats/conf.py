@@ -68,8 +68,8 @@ def fill(options: Options, settings: Mapping[str, Setting], ignore: Collection[s
         raise OptionError(f"{', '.join(files)}: {error}") from None
 
 
-def conf_text(options: "DataclassInstance") -> str:
-    """One line for each field that is not None, as `read_conf` and Kaldi read it."""
+def conf_text(options: Any) -> str:
+    """One line for each field of a dataclass that is not None, as `read_conf` and Kaldi read it."""
     values = {field.name: getattr(options, field.name) for field in dataclasses.fields(options) if field.init}
     return "".join(
         f"--{_dashed(name)}={_spell(value)}\n" for name, value in values.items() if value is not None

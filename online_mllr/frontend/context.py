@@ -23,6 +23,19 @@ class DeltaOptions:
         check_range(self, "delta_order", 0, 9)
         check_range(self, "delta_window", 1, 100)
 
+    def __str__(self) -> str:
+        return f"deltas of order {self.delta_order}"
+
+    @property
+    def copies(self) -> int:
+        return self.delta_order + 1
+
+    def width(self, dim: int) -> int:
+        return dim * self.copies
+
+    def stream(self) -> "Deltas":
+        return Deltas(_delta_taps(self))
+
 
 @dataclass(frozen=True)
 class SpliceOptions:
@@ -41,10 +54,10 @@ class SpliceOptions:
 
 
 class Deltas:
-    """One utterance: (T, D) float32 to (T, D * (order + 1)). The first and last frames are repeated."""
+    """One utterance: (T, D) float32 to (T, D * n), by n centred filters. The end frames are repeated."""
 
-    def __init__(self, options: DeltaOptions) -> None:
-        self._taps = _delta_taps(options)
+    def __init__(self, taps: Floats) -> None:
+        self._taps = taps
         width = self._taps.shape[1]
         self._windows = Windows(width, 1, width // 2, lambda frames: frames, "edge")
 

@@ -7,9 +7,7 @@ below any room's silence, and a second of them would ruin a mean.
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats
-from online_mllr.frontend.mfcc import MfccOptions, MfccStream
-from online_mllr.frontend.psf import PsfOptions, PsfStream
-from online_mllr.frontend.stream import Stream
+from online_mllr.frontend.stream import Analysis, Stream
 
 _MARGIN = 1.0  # in C0, for the rounding of compressed archives
 _QUIET = 0.1  # a dropout is heard as a pause: the mean spectrum at this amplitude
@@ -19,10 +17,12 @@ _QUIET_DEVIATIONS = -1.5  # or, where variances are normalised, so far from the 
 class Dropouts:
     """Knows them by their C0 or log energy."""
 
-    def __init__(self, options: MfccOptions | PsfOptions, norm_vars: bool) -> None:
-        self._column = -1 if isinstance(options, MfccOptions) and options.htk_compat else 0
+    def __init__(self, options: Analysis, norm_vars: bool) -> None:
+        self._column = options.level_column
         noise = np.random.default_rng(0).normal(0, 1000, int(options.sample_frequency)).astype(np.float32)
-        zeros, quiet, loud = (_cepstra(options, gain * noise)[:, self._column] for gain in (0, _QUIET, 1))
+        zeros, quiet, loud = (
+            options.stream().accept(gain * noise, True)[:, self._column] for gain in (0, _QUIET, 1)
+        )
         self._lowest, self._highest = zeros.min() - _MARGIN, zeros.max() + _MARGIN
         self._dithered = bool(np.ptp(zeros) > 1e-3)
         self.pause = np.zeros(options.dim, np.float32)  # normalised
@@ -51,8 +51,3 @@ class PastDropouts:
         frames = np.tile(self._dropouts.pause, (len(chunk), 1))
         frames[sound] = self._normaliser.accept(chunk[sound], last)
         return frames
-
-
-def _cepstra(options: MfccOptions | PsfOptions, samples: Floats) -> Floats:
-    stream = PsfStream(options) if isinstance(options, PsfOptions) else MfccStream(options)
-    return stream.accept(samples, True)

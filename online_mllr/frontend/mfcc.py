@@ -61,6 +61,15 @@ class MfccOptions(CepstraOptions):
         covered = bool(_tables(self)[1].any(axis=1).all())
         check_option(self, "num_mel_bins", covered, "leaves a filter empty: use fewer, or longer frames")
 
+    name = "MFCC"
+
+    @property
+    def level_column(self) -> int:
+        return -1 if self.htk_compat else 0
+
+    def stream(self) -> "MfccStream":
+        return MfccStream(self)
+
     @property
     def frame_samples(self) -> int:
         return int(self.sample_frequency * 0.001 * self.frame_length)

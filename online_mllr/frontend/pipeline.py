@@ -8,11 +8,9 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OptionError
 from online_mllr.frontend.cmvn import CmvnOptions, FixedCmvn, OnlineCmvn, checked_stats
-from online_mllr.frontend.context import DeltaOptions, Deltas, Projection, Splice, SpliceOptions
+from online_mllr.frontend.context import Projection, Splice, SpliceOptions
 from online_mllr.frontend.dropouts import Dropouts, PastDropouts
-from online_mllr.frontend.mfcc import MfccOptions, MfccStream
-from online_mllr.frontend.psf import PsfOptions, PsfStream
-from online_mllr.frontend.stream import Stream
+from online_mllr.frontend.stream import Analysis, Dynamics, Stream
 
 CMVN_MODES = ("online", "speaker", "utterance", "none")
 
@@ -21,10 +19,10 @@ CMVN_MODES = ("online", "speaker", "utterance", "none")
 class FrontEnd:
     """The stages, in their order. It holds no state: each utterance gets streams of its own."""
 
-    cepstra: MfccOptions | PsfOptions
+    cepstra: Analysis
     cmvn: CmvnOptions = CmvnOptions()  # noqa: RUF009 (it is frozen)
     global_stats: Floats | None = None
-    deltas: DeltaOptions | None = None
+    deltas: Dynamics | None = None
     splice: SpliceOptions | None = None
     lda: Floats | None = None
 
@@ -42,6 +40,14 @@ class FrontEnd:
             raise InputError(
                 "the LDA matrix holds NaN or infinity, or a number far too large: estimate it again"
             )
+
+    def __str__(self) -> str:
+        stages = [f"{self.raw_dim} {self.cepstra.name} at {self.sample_rate} Hz"]
+        if self.cmvn.norm_means:
+            stages += ["mean and variance normalisation" if self.cmvn.norm_vars else "mean normalisation"]
+        stages += [str(self.deltas)] if self.deltas else []
+        stages += [f"{self.splice.width} frames spliced, LDA"] if self.splice else []
+        return ", ".join(stages)
 
     @property
     def raw_dim(self) -> int:
@@ -65,12 +71,8 @@ class FrontEnd:
 
     @property
     def _context_dim(self) -> int:
-        orders = self.deltas.delta_order + 1 if self.deltas else 1
-        return self.raw_dim * orders * (self.splice.width if self.splice else 1)
-
-    def cepstra_stream(self) -> Stream:
-        """One utterance: (n,) samples at int16 scale and `sample_rate` to (T, raw_dim) float32."""
-        return PsfStream(self.cepstra) if isinstance(self.cepstra, PsfOptions) else MfccStream(self.cepstra)
+        width = self.deltas.width(self.raw_dim) if self.deltas else self.raw_dim
+        return width * (self.splice.width if self.splice else 1)
 
     def feature_stream(self, cmvn: str, speaker_stats: Floats | None) -> Stream:
         """One utterance: (T, raw_dim) to (T, dim) float32.
@@ -82,7 +84,7 @@ class FrontEnd:
             PastDropouts(each, self.dropouts) for each in self._normaliser(cmvn, speaker_stats)
         ]
         if self.deltas:
-            stages.append(Deltas(self.deltas))
+            stages.append(self.deltas.stream())
         if self.splice:
             stages.append(Splice(self.splice))
         if self.lda is not None:

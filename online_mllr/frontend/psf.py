@@ -22,6 +22,12 @@ class PsfOptions(CepstraOptions):
     num_mel_bins: int = 26
     low_freq: float = 0.0
 
+    name = "PSF"
+    level_column = 0
+
+    def stream(self) -> "PsfStream":
+        return PsfStream(self)
+
     @property
     def frame_samples(self) -> int:
         return int(self.frame_length / 1000 * self.sample_frequency + 0.5)

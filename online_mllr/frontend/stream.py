@@ -15,6 +15,42 @@ class Stream(Protocol):
         """Return the frames that `chunk` completes, and with `last` all the rest. Both may be empty."""
 
 
+class Analysis(Protocol):
+    """A way from samples to raw cepstra. Each toolkit has its own."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def dim(self) -> int: ...
+
+    @property
+    def sample_frequency(self) -> float: ...
+
+    @property
+    def shift_samples(self) -> int: ...
+
+    @property
+    def level_column(self) -> int:
+        """Where C0 or the log energy stands."""
+
+    def stream(self) -> Stream:
+        """(n,) samples at int16 scale to (T, dim) float32."""
+
+
+class Dynamics(Protocol):
+    """A way to add the cepstra's changes over time."""
+
+    @property
+    def copies(self) -> int:
+        """How many blocks of the result follow a linear change of the cepstra alike; 1 if they differ."""
+
+    def width(self, dim: int) -> int:
+        """Of the result, for `dim` cepstra."""
+
+    def stream(self) -> Stream: ...
+
+
 class Windows:
     """Gathers chunks of samples or frames into overlapping windows along the first axis.
 

@@ -16,7 +16,7 @@ from typing import Any
 import distributed
 from threadpoolctl import threadpool_limits
 
-from online_mllr import __version__
+from online_mllr._version import __version__
 from online_mllr.errors import OnlineMllrError, OptionError
 from online_mllr.formats.policy import get_policy, set_policy
 from online_mllr.parallel.local import Item, Out, Shared, in_order

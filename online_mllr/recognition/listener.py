@@ -38,7 +38,7 @@ class Listener:
         self._samples = SampleStream(rate, frontend.sample_rate)
         self._check = SignalCheck(name, rate, frontend.sample_rate)
         self._endpointer = None if pause is None else Endpointer(frontend.sample_rate, EndpointOptions(pause))
-        self._cepstra = frontend.cepstra_stream()
+        self._cepstra = frontend.cepstra.stream()
         self._start: int | None = None
         self._heard = 0
 
@@ -58,7 +58,7 @@ class Listener:
             stretches.append(Stretch(frames, start / self._frontend.sample_rate, piece.ends))
             self._start = None if piece.ends else start
             if piece.ends:
-                self._cepstra = self._frontend.cepstra_stream()
+                self._cepstra = self._frontend.cepstra.stream()
         return stretches
 
 

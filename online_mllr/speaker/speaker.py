@@ -155,7 +155,7 @@ def _default_tree(acoustic: AcousticModel, leaves: int) -> RegressionTree:
 
 def _copies(model: Model) -> int | None:
     """One for the cepstra and one for each order of their deltas, if that is what the features are."""
-    return model.frontend.deltas.delta_order + 1 if model.frontend and model.frontend.deltas else None
+    return model.frontend.deltas.copies if model.frontend and model.frontend.deltas else None
 
 
 def _natural_blocks(model: Model) -> int:

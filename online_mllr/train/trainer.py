@@ -19,9 +19,8 @@ from online_mllr.formats.kaldi.tree import read_tree
 from online_mllr.formats.text import Line
 from online_mllr.frontend.cmvn import CmvnOptions, cmvn_stats
 from online_mllr.frontend.context import DeltaOptions
-from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.frontend.psf import PsfOptions
+from online_mllr.frontend.stream import Analysis
 from online_mllr.graph.lexicon import AnyCase, Lexicon
 from online_mllr.models.model import load_without_graph
 from online_mllr.parallel.local import Executor, LocalExecutor
@@ -59,7 +58,7 @@ class TrainOptions:
 def train(
     speech: Iterable[Transcribed],
     lexicon: Lexicon,
-    cepstra: MfccOptions | PsfOptions,
+    cepstra: Analysis,
     output: Path,
     options: TrainOptions,
     *,

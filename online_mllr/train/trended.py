@@ -17,9 +17,8 @@ from online_mllr.formats.kaldi.model_folder import write_frontend_folder
 from online_mllr.formats.trended import is_trended, write_trended
 from online_mllr.frontend.cmvn import CmvnOptions, cmvn_stats
 from online_mllr.frontend.context import DeltaOptions
-from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.frontend.psf import PsfOptions
+from online_mllr.frontend.stream import Analysis
 from online_mllr.search.trended import MOST_FRAMES, search_words
 from online_mllr.train.corpus import Example, Transcribed, normalised
 from online_mllr.train.trainer import check_output
@@ -55,7 +54,7 @@ def check_trended_output(output: Path) -> None:
 
 
 def train_trended(
-    speech: Iterable[Transcribed], cepstra: MfccOptions | PsfOptions, output: Path, options: TrendOptions
+    speech: Iterable[Transcribed], cepstra: Analysis, output: Path, options: TrendOptions
 ) -> AcousticModel:
     """Write a model directory, from `checked` tokens. The features are the cepstra and their deltas."""
     if not (speech := sorted(speech, key=attrgetter("speaker"))):

@@ -17,4 +17,4 @@ def load_changed(model, utterance):
     sound = signal.sosfilt(signal.butter(4, BAND, "bandpass", fs=audio.rate, output="sos"), audio.read())
     random = np.random.default_rng(zlib.crc32(utterance.key.encode()))
     sound += random.normal(0, sound.std() * 10 ** (-SNR / 20), len(sound))
-    return model.audio_frontend().cepstra_stream().accept(to_samples(sound), True)
+    return model.audio_frontend().cepstra.stream().accept(to_samples(sound), True)

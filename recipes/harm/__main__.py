@@ -30,7 +30,7 @@ class Voice:
 
 
 def cepstra(model, sound):
-    return model.frontend.cepstra_stream().accept(sound.astype(np.float32), True)
+    return model.frontend.cepstra.stream().accept(sound.astype(np.float32), True)
 
 
 def hear(model, utterances, profile=None, **options):
