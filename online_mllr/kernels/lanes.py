@@ -100,9 +100,16 @@ def zeros(_: Any, array: Any) -> Any:
     return kind(array), lambda *_: ir.Constant(kind.vector, None)
 
 
-def _flat(context: Any, builder: Any, array: Any, values: Any, pointer: Any) -> Any:
-    address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-    return builder.bitcast(address, pointer)
+def _check(context: Any, builder: Any, index: Any, size: Any) -> None:
+    """With NUMBA_BOUNDSCHECK set, raise IndexError unless 0 <= index < size."""
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, size)
+
+
+def _flat(context: Any, builder: Any, kind: Any, values: Any) -> Any:
+    array, start = context.make_array(kind)(context, builder, values[0]), values[1]
+    _check(context, builder, start, builder.sub(array.nitems, start.type(WIDTH - 1)))
+    return builder.bitcast(builder.gep(array.data, [start]), _SINGLE.vector.as_pointer())
 
 
 @_intrinsic
@@ -110,8 +117,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     """Sixteen neighbours of a C-ordered float32 array, from flat index `start`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address = _flat(context, builder, array, values, _SINGLE.vector.as_pointer())
-        return builder.load(address, align=4, typ=_SINGLE.vector)
+        return builder.load(_flat(context, builder, array, values), align=4, typ=_SINGLE.vector)
 
     sound = array.dtype == types.float32 and array.layout == "C"
     return (_SINGLE(array, types.intp), emit) if sound else None
@@ -122,7 +128,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _flat(context, builder, array, values, _SINGLE.vector.as_pointer()), align=4)
+        builder.store(values[2], _flat(context, builder, array, values), align=4)
 
     sound = array.dtype == types.float32 and array.layout == "C"
     return (types.void(array, types.intp, _SINGLE), emit) if sound else None
@@ -133,7 +139,8 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Ask for the cache line at flat index `start`. Any index is harmless."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address = _flat(context, builder, array, values, cgutils.voidptr_t)
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(_INT, (0, 3, 1)))  # read, soon, data
 
     return types.void(array, types.intp), emit
@@ -142,6 +149,8 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 def _in_row(context: Any, builder: Any, matrix: Any, values: Any) -> tuple[str, Any, Any, Any]:
     """The type's name in LLVM, the address of matrix[row, first], its alignment, and which lanes the row has."""
     array, kind = context.make_array(matrix)(context, builder, values[0]), _Lanes(matrix.dtype)
+    _check(context, builder, values[1], builder.extract_value(array.shape, 0))
+    _check(context, builder, values[2], values[2].type(2**31))  # lanes past the row's end are masked
     start = cgutils.get_item_pointer(context, builder, matrix, array, [values[1], values[2].type(0)])
     address = builder.bitcast(builder.gep(start, [values[2]]), kind.vector.as_pointer())
     left = builder.trunc(builder.sub(builder.extract_value(array.shape, 1), values[2]), _INT)
@@ -176,7 +185,11 @@ def write(_: Any, matrix: Any, row: Any, first: Any, lanes: Any) -> Any:
 
 @_intrinsic
 def lane(_: Any, lanes: Any, index: Any) -> Any:
-    return lanes.dtype(lanes, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        _check(context, builder, values[1], values[1].type(WIDTH))
+        return builder.extract_element(*values)
+
+    return lanes.dtype(lanes, types.intp), emit
 
 
 @_intrinsic
