@@ -4,7 +4,8 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats import audio
+from online_mllr.formats import audio, corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
 from online_mllr.formats.audio_headers import has_signature
 from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
@@ -31,9 +32,10 @@ from online_mllr.formats.kaldi.tables import (
     skip_bad,
 )
 from online_mllr.formats.pipes import describe, is_path
-from online_mllr.formats.text import Line, by_key, composed
+from online_mllr.formats.text import Line, by_key
+from online_mllr.formats.transcripts import Transcripts, read_beside, read_labels
 
-ONLY_SPEAKER = "speaker"
+ONLY_SPEAKER = corpus.ONLY_SPEAKER
 MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in single precision
 _NOBODY = "(no speaker)"  # of bad utterances that must not count toward a real speaker's size
 _LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")
@@ -51,6 +53,8 @@ class Utterance:
     key: str
     speaker: str
     fetch: Callable[[], _Loaded]
+    path: Path | None = None
+    """Its own file, if that was named or found in a folder."""
 
     def load(self) -> Floats | Audio:
         """Finite float32 features (T, width), or audio. Raises InputError for this utterance alone."""
@@ -78,6 +82,16 @@ class _Part:
     text: Path | None = None
     error: str | None = None
     """Why it could not be opened."""
+    paths: Mapping[str, Path] = field(default_factory=dict)
+
+    def transcripts(self) -> Transcripts:
+        if self.text:
+            return read_labels(self.text)
+        found = read_beside(self.name, self.paths.items())
+        if self.paths and is_folder(self.name) and not (found.named or found.faults):
+            with suppress(InputError):  # they may be in a subfolder of their own
+                found = read_labels(self.name)
+        return found
 
 
 class Inputs:
@@ -99,6 +113,15 @@ class Inputs:
         self.text: Path | None = texts[0] if len(texts) == 1 else None
         """The transcripts, if just one data directory has them."""
 
+    def transcripts(self) -> Transcripts | None:
+        """Those that come with the inputs: each data directory's `text`, and .lab or .txt files beside the audio."""
+        found = [each for part in self._parts if (each := part.transcripts()).named or each.faults]
+        if len(found) < 2:
+            return found[0] if found else None
+        named = {key: words for each in reversed(found) for key, words in each.named.items()}
+        faults = {key: fault for each in found for key, fault in each.faults.items()}
+        return Transcripts("The input", named, faults=faults)
+
     def __iter__(self) -> Iterator[Utterance]:
         owners: dict[str, str] = {}
         for part in self._parts:
@@ -115,7 +138,7 @@ class Inputs:
                     elif speaker == _NOBODY:
                         load = failing(f"{part.name}: {key} has no speaker. Add it to utt2spk.")
                     owners.setdefault(key, part.name)
-                    yield Utterance(key, speaker, load)
+                    yield Utterance(key, speaker, load, part.paths.get(key))
             except InputError as error:
                 yield Utterance(part.name, _NOBODY, failing(str(error)))
 
@@ -156,31 +179,29 @@ def _open_part(name: str, raw_rate: int | None, prefer_audio: bool) -> _Part:
         return _Part(partial(skip_bad, entries) if "p" in specifier.options else entries, name)
     if not bare or name.lower().endswith(_ARCHIVE_SUFFIXES):
         return _Part(partial(read_table, name, _read_features_or_wav), name)
-    return _Part([_file_entry(name, raw_rate)], name)
+    key = corpus.key_of(name)
+    return _Part([_file_entry(key, name, raw_rate)], name, paths={key: Path(name)} if is_file(name) else {})
 
 
-def _file_entry(name: str, raw_rate: int | None) -> Entry[_Loaded]:
+def _file_entry(key: str, name: str, raw_rate: int | None) -> Entry[_Loaded]:
     path = str(Path(name).absolute()) if is_path(name) else name
-    return Entry(_stem(name), partial(_load_file, path, raw_rate))
+    return Entry(key, partial(_load_file, path, raw_rate))
 
 
 def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -> _Part:
     features, recordings, segments, text = (
-        path if (path := directory / name).exists() else None
+        path if (path := directory / name).exists() and not path.is_dir() else None
         for name in ("feats.scp", "wav.scp", "segments", "text")
     )
     entries: list[Entry[_Loaded]]
     if recordings and (prefer_audio or not features):
         entries = [*read_recordings(str(recordings), segments)]
+        if not entries:
+            raise InputError(f"{segments or recordings}: the list is empty. Check the step that made it.")
     elif features:
         entries = _listed(str(features), raw_rate)
     else:
-        files = (path for path in directory.glob("[!.]*") if path.suffix.lower() in audio.SUFFIXES)
-        entries = [_file_entry(str(path), raw_rate) for path in sorted(files)]
-    if not entries:
-        raise InputError(
-            f"{directory}: there are no utterances. It needs a feats.scp, a wav.scp or audio files."
-        )
+        return _open_corpus(directory, raw_rate, text)
     speakers = read_speakers(directory)
     if absent := sorted((speakers or {}).keys() - {entry.key for entry in entries}):
         _log.warning(
@@ -188,6 +209,18 @@ def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -
         )
     # Adaptation depends on the order, which Kaldi fixes by demanding sorted files.
     return _Part(sorted(entries, key=lambda entry: entry.key), str(directory), speakers, text)
+
+
+def _open_corpus(folder: Path, raw_rate: int | None, text: Path | None) -> _Part:
+    if not (files := corpus.find_files(folder)):
+        raise InputError(
+            f"{folder}: there are no utterances. It needs a feats.scp or a wav.scp, "
+            "or else audio or HTK feature files in it or in its subfolders."
+        )
+    entries = [_file_entry(file.key, str(file.path), raw_rate) for file in files]
+    speakers = read_speakers(folder) or {file.key: file.speaker for file in files}
+    paths = {file.key: file.path for file in reversed(files)}
+    return _Part(entries, str(folder), speakers, text, paths=paths)
 
 
 def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
@@ -198,15 +231,9 @@ def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
     folder = list_folder(name)
     whole_lines_are_paths = any(is_file(locate(line.text, folder)) for line in lines[:10])
     if whole_lines_are_paths or all(len(line.fields) == 1 for line in lines):
-        lines = [Line(f"{_stem(line.text)} {line.text}", line.source, line.number) for line in lines]
+        lines = [Line(f"{corpus.key_of(line.text)} {line.text}", line.source, line.number) for line in lines]
     listed = locations(by_key(lines), folder).items()
     return [Entry(key, partial(_load_listed, where, raw_rate)) for key, where in listed]
-
-
-def _stem(path: str) -> str:
-    """A key from a file's name. Keys are printed as a first field, so they hold no blanks."""
-    stem = Path(path.strip('"').replace("\\", "/")).stem.encode(errors="replace").decode()
-    return composed("_".join(stem.split())) or "_"
 
 
 def _head(path: str) -> bytes:
