@@ -3,6 +3,7 @@
 import logging
 import os
 import struct
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,8 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, is_file, open_input
+from online_mllr.frontend.htk_kinds import BASES, Kind
 
-BASE_KINDS = (
-    *("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC"),
-    *("MFCC", "FBANK", "MELSPEC", "USER", "DISCRETE", "PLP"),
-)
 _BASE, _COMPRESSED, _CHECKSUM, _QUANTISED = 0o77, 0o2000, 0o10000, 0o40000
 _HEADER_BYTES = 12
 _SCALING_FRAMES = 4  # a compressed file's two float32 vectors are counted as so many int16 frames
@@ -22,6 +20,15 @@ _CHECKSUM_MODULUS = 36897
 _LONGEST_PERIOD = 10_000_000  # one second, in units of 100 ns
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """A file's frames, with what its header says that they are."""
+
+    frames: Floats  # (T, width) float32
+    kind: Kind
+    name: str  # of the file, for messages
 
 
 class _Header(NamedTuple):
@@ -45,13 +52,17 @@ def is_feature_file(path: PathLike) -> bool:
 
 
 def read_features(path: PathLike) -> Floats:
-    """(T, width) float32, from a plain, compressed (_C) or checksummed (_K) file of either byte order."""
+    return read_parameters(path).frames
+
+
+def read_parameters(path: PathLike) -> Parameters:
+    """From a plain, compressed (_C) or checksummed (_K) file of either byte order."""
     with open_input(path) as stream:
         size = os.fstat(stream.fileno()).st_size
         header = _header(stream.read(_HEADER_BYTES), size)
         if header is None:
             raise InputError(f"{path}: this is not an HTK feature file. Make it with HCopy.")
-        base = BASE_KINDS[header.kind & _BASE]
+        base = BASES[header.kind & _BASE]
         if base in ("WAVEFORM", "IREFC", "DISCRETE") or header.kind & _QUANTISED:
             name = base + "_V" * bool(header.kind & _QUANTISED)
             raise InputError(f"{path}: the HTK kind {name} is not supported. Give the model's own features.")
@@ -63,13 +74,16 @@ def read_features(path: PathLike) -> Floats:
                 f"{path}: the header promises {header.file_bytes} bytes in frames of {header.frame_bytes}, "
                 f"and the file has {size}. It is cut short or damaged; make it again."
             )
-        body = stream.read()
+        return Parameters(_frames(stream.read(), header, path), Kind.coded(header.kind), str(path))
+
+
+def _frames(body: bytes, header: _Header, path: PathLike) -> Floats:
     if header.kind & _CHECKSUM:
         words, body = np.frombuffer(body, header.order + "u2"), body[:-2]
         # The checksum is the remainder of the body, read as one number with 16-bit digits.
         if int.from_bytes(words[:-1].astype(">u2").tobytes()) % _CHECKSUM_MODULUS != words[-1]:
             _log.warning("%s: the checksum is wrong, so the file may be damaged. Make it again.", path)
-    if not compressed:
+    if not header.kind & _COMPRESSED:
         return (
             np.frombuffer(body, header.order + "f4").reshape(-1, header.frame_bytes // 4).astype(np.float32)
         )
@@ -87,7 +101,7 @@ def _header(head: bytes, size: int) -> _Header | None:
     sensible = [
         header
         for header in (_Header(order, *struct.unpack(order + "IIHH", head)) for order in "><")
-        if (header.kind & _BASE) < len(BASE_KINDS)
+        if (header.kind & _BASE) < len(BASES)
         and 0 < header.period <= _LONGEST_PERIOD
         and header.frame_bytes > 0
         and header.frame_bytes % 2 == 0

@@ -10,10 +10,10 @@ import numpy as np
 from online_mllr.acoustic.mixtures import scorable
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, open_input
-from online_mllr.formats.htk.features import BASE_KINDS
 from online_mllr.formats.htk.hmm_set import Array, Gaussian, HmmSet, HtkHmm, HtkTree, Part, State
 from online_mllr.formats.htk.tokens import END, Scanner
 from online_mllr.formats.text import read_lines
+from online_mllr.frontend.htk_kinds import BASES
 
 _IN_ORDER = (
     "BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND GAMMAD RELD GEND DIAGC FULLC XFORMC "
@@ -118,7 +118,7 @@ class _Parser(Scanner):
                 self._size()
             elif keyword.startswith("<DISCRETE"):
                 self._refuse(f"discrete models ({keyword})")
-            elif keyword[1:-1].partition("_")[0] in BASE_KINDS:
+            elif keyword[1:-1].partition("_")[0] in BASES:
                 self._set.kind = keyword
             elif keyword not in ("<NULLD>", "<DIAGC>"):
                 self.fail(f"{keyword} is not a global option")
