@@ -7,11 +7,12 @@ import secrets
 import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from io import BufferedIOBase, BufferedReader
+from io import BufferedIOBase, BufferedReader, BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
 from online_mllr.errors import InputError, OutputError
+from online_mllr.formats.zipped import read_member
 
 PathLike = str | os.PathLike[str]
 
@@ -22,9 +23,12 @@ _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)", re.IGNOREC
 
 
 def open_input(path: PathLike) -> BufferedReader:
+    """A file on disk, or a member of a zip that the path leads through."""
     try:
         return Path(path).open("rb")
     except (OSError, ValueError) as error:
+        if (member := read_member(Path(path))) is not None:
+            return BufferedReader(BytesIO(member))
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
 

@@ -41,8 +41,8 @@ class MfccOptions(CepstraOptions):
     debug_mel: bool = False
     max_feature_vectors: int = -1
     min_duration: float = 0.0
+    channel: int = -1  # of the audio, counted from 0; here -1 mixes them
     # These are refused unless they keep their defaults.
-    channel: int = -1
     output_format: str = "kaldi"
     subtract_mean: bool = False
     utt2spk: str = ""
@@ -55,6 +55,7 @@ class MfccOptions(CepstraOptions):
         check_range(self, "energy_floor", 0, 1e30)
         check_range(self, "blackman_coeff", 0, 1)
         check_range(self, "vtln_warp", 0.5, 2)
+        check_range(self, "channel", -1, 255)
         for name, cure in _UNSUPPORTED.items():
             unchanged = getattr(self, name) == getattr(MfccOptions, name)
             check_option(self, name, unchanged, f"is not supported: {cure}")
@@ -85,7 +86,6 @@ class MfccOptions(CepstraOptions):
 
 
 _UNSUPPORTED = {
-    "channel": "channels are mixed down, so extract the one you want first",
     "output_format": "remove it",
     "subtract_mean": "use --cmvn=utterance",
     "utt2spk": "remove it; --vtln-warp sets one warp for all speakers",

@@ -62,6 +62,12 @@ class FrontEnd:
         return int(self.cepstra.sample_frequency)
 
     @property
+    def channel(self) -> int | None:
+        """The one channel of the audio to use, counted from 0; None to mix them."""
+        channel: int = getattr(self.cepstra, "channel", -1)  # only Kaldi's options name one
+        return None if channel < 0 else channel
+
+    @property
     def frame_seconds(self) -> float:
         return self.cepstra.shift_samples / self.sample_rate
 
