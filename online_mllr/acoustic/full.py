@@ -7,7 +7,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
-from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
+from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, TileScorer, tile_rows
 from online_mllr.kernels.jit import kernel
 
 
@@ -73,7 +73,7 @@ class FullMixtures(Mixtures):
         coefficients[:, -1] = IMPOSSIBLE
         coefficients[rows, : -self.dim - 1], coefficients[rows, -self.dim - 1 : -1] = quadratic, linear
         coefficients[rows, -1] = self.log_peaks - 0.5 * (linear * self.means).sum(1)
-        return Scorer(self.offsets.astype(np.int64), starts, coefficients, products_of)
+        return TileScorer(self.offsets.astype(np.int64), starts, coefficients, products_of)
 
     def log_densities(self, features: Floats, gaussians: Ints) -> Floats:
         distances = features.astype(float) - self.means[gaussians, None]

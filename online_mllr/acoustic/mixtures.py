@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, tile_rows
+from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, TileScorer, tile_rows
 from online_mllr.kernels import lanes
 from online_mllr.kernels.jit import kernel
 
@@ -74,7 +74,7 @@ class Mixtures:
         starts, rows = self._rows
         coefficients = np.empty((starts[-1], 2 * self.dim + 1), np.float32)
         _fill(coefficients, rows, np.ascontiguousarray(self.means), self._halves, self.log_peaks)
-        return Scorer(self.offsets.astype(np.int64), starts, coefficients, _terms)
+        return TileScorer(self.offsets.astype(np.int64), starts, coefficients, _terms)
 
     def log_densities(self, features: Floats, gaussians: Ints) -> Floats:
         """(T, n) of some Gaussians, with their log weights, in double precision: for alignment, not for search."""

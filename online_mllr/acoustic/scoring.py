@@ -4,6 +4,7 @@ A Gaussian's log density is linear in the *terms* of a frame: x, its squares or 
 for the pdfs that its beam reaches, so most of the product is never computed.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,12 @@ from online_mllr.kernels.jit import kernel
 
 TILE = 4
 IMPOSSIBLE = -1e30  # a log density that stays finite in float32
+Scoring = tuple[Floats, Ints, Floats]  # the first arguments of `score_pdfs`
+NOTHING_TO_SCORE: Scoring = (
+    np.empty((0, 0), np.float32),
+    np.empty(0, np.int64),
+    np.empty((0, 0), np.float32),
+)
 
 
 def tile_rows(offsets: Ints) -> tuple[Ints, Ints]:
@@ -25,9 +32,35 @@ def tile_rows(offsets: Ints) -> tuple[Ints, Ints]:
     return starts, np.arange(offsets[-1]) + np.repeat(starts[:-1] - offsets[:-1], sizes)
 
 
-@dataclass(frozen=True, eq=False)
-class Scorer:
+class Scorer(ABC):
     """Mixtures in the form that the kernels read."""
+
+    @property
+    @abstractmethod
+    def num_pdfs(self) -> int: ...
+
+    @abstractmethod
+    def block(self, features: Floats) -> tuple[Floats, Scoring]:
+        """A search's table (T, P) of log likelihoods, and what `score_pdfs` needs to fill in those that are NaN."""
+
+    @abstractmethod
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        """(T, n) of some pdfs, or (T, P) of all."""
+
+    @abstractmethod
+    def gaussian_posteriors(
+        self, features: Floats, pdfs: Posteriors, power: float = 1.0, least: float = 1e-4
+    ) -> tuple[Posteriors, float]:
+        """Share each pdf's weight among its Gaussians, by their densities raised to `power`.
+
+        Shares under `least` of the largest are dropped. Also returns the weighted log of the sum of those
+        kept, which with a power of 1 is the log likelihood.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class TileScorer(Scorer):
+    """For pdfs that have Gaussians of their own."""
 
     offsets: Ints  # (P+1,) each pdf's first Gaussian
     starts: Ints  # (P+1,) each pdf's first row
@@ -44,22 +77,22 @@ class Scorer:
         columns[:, : len(features)] = self.terms(features).T
         return columns
 
-    def log_likelihoods(self, features: Floats) -> Floats:
-        """Of every pdf: (T, P)."""
+    def block(self, features: Floats) -> tuple[Floats, Scoring]:
+        table = np.full((len(features), self.num_pdfs), np.nan, np.float32)
+        return table, (self.coefficients, self.starts, self.columns(features))
+
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
+        if pdfs is not None:
+            return self._only(pdfs).log_likelihoods(features)
         table = np.empty((len(features), self.num_pdfs), np.float32)
-        columns, pdfs = self.columns(features), np.arange(self.num_pdfs, dtype=np.uint32)
+        columns, every = self.columns(features), np.arange(self.num_pdfs, dtype=np.uint32)
         for frame in range(0, len(features), lanes.WIDTH):
-            score_pdfs(self.coefficients, self.starts, columns, table, pdfs, frame)
+            score_pdfs(self.coefficients, self.starts, columns, table, every, frame)
         return table
 
     def gaussian_posteriors(
         self, features: Floats, pdfs: Posteriors, power: float = 1.0, least: float = 1e-4
     ) -> tuple[Posteriors, float]:
-        """Share each pdf's weight among its Gaussians, by their densities raised to `power`.
-
-        Shares under `least` of the largest are dropped. Also returns the weighted log of the sum of those
-        kept, which with a power of 1 is the log likelihood.
-        """
         sizes = self.offsets[pdfs.ids + 1] - self.offsets[pdfs.ids]
         room = int(sizes.sum())
         frames, gaussians, weights = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
@@ -74,6 +107,12 @@ class Scorer:
             least,
         )
         return Posteriors(frames[:count], gaussians[:count], weights[:count]), log_likelihood
+
+    def _only(self, pdfs: Ints) -> "TileScorer":
+        sizes, heights = np.diff(self.offsets)[pdfs], np.diff(self.starts)[pdfs]
+        starts = np.append(0, heights.cumsum())
+        rows = np.arange(starts[-1]) + np.repeat(self.starts[pdfs] - starts[:-1], heights)
+        return TileScorer(np.append(0, sizes.cumsum()), starts, self.coefficients[rows], self.terms)
 
 
 @kernel

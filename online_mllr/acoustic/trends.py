@@ -14,7 +14,7 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.acoustic.scoring import Scorer
+from online_mllr.acoustic.scoring import TileScorer
 from online_mllr.acoustic.transitions import NO_PDF, HmmState, Transitions
 from online_mllr.errors import InputError
 
@@ -67,14 +67,14 @@ class Trends(Mixtures):
 
 
 @dataclass(frozen=True, eq=False)
-class TrendScorer(Scorer):
+class TrendScorer(TileScorer):
     """A frame's log density is a polynomial in τ too. A state has a float64 row for each of its 2K-1 powers."""
 
     def polynomials(self, features: Floats) -> Floats:
         """(P, 2K-1, T) their coefficients, for features (T, D)."""
         return np.asarray(self._by_state @ self.terms(features).T)
 
-    def log_likelihoods(self, features: Floats) -> Floats:
+    def log_likelihoods(self, features: Floats, pdfs: Ints | None = None) -> Floats:
         raise InputError(
             "A trended state's likelihood depends on when it was entered, so no table by frame can hold it. "
             "Use `online-mllr decode`."

@@ -77,9 +77,7 @@ class Decoder:
         self._check_width(scorer.num_pdfs)
         step = max(_TABLE_CELLS // scorer.num_pdfs, 64)
         for start in range(0, len(features), step):
-            part = features[start : start + step]
-            table = np.full((len(part), scorer.num_pdfs), np.nan, np.float32)
-            self._search(table, (scorer.coefficients, scorer.starts, scorer.columns(part)))
+            self._search(*scorer.block(features[start : start + step]))
 
     def advance_scored(self, log_likelihoods: Floats) -> None:
         """Search frames whose log likelihoods (T, P) are known."""

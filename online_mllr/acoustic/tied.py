@@ -1,0 +1,121 @@
+"""Tied mixtures: pdfs that weigh the Gaussians of a shared codebook, in each of several streams of the features."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.tied_scoring import Codewords, Panels, TiedScorer
+
+_COLLAPSED = 1e-3  # of a dimension's median variance
+
+
+@dataclass(frozen=True, eq=False)
+class Tying:
+    """What a model's speakers share: C codebooks, of K codewords in each of S streams."""
+
+    codebooks: Ints  # (P,) each pdf's
+    edges: Ints  # (S+1,) each stream's first dimension
+    sound: (
+        Bools  # (C, S, K) false for a Gaussian that collapsed in training, which would swamp any statistics
+    )
+
+    @cached_property
+    def panels(self) -> Panels:
+        return Panels.of(self.codebooks, len(self.sound))
+
+    @cached_property
+    def streams(self) -> Ints:
+        """(D,) each dimension's."""
+        return np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
+
+    @cached_property
+    def inside(self) -> Bools:
+        """(S, 1, D) whether a dimension is the stream's."""
+        return np.asarray(self.streams == np.arange(len(self.edges) - 1)[:, None, None])
+
+    def side_by_side(self, values: Floats) -> Floats:
+        """(G, D) to (C, K, D): each Gaussian's own dimensions."""
+        shaped = values.reshape(*self.sound.shape, -1)
+        spans = enumerate(map(slice, self.edges[:-1], self.edges[1:]))
+        return np.concatenate([shaped[:, stream, :, span] for stream, span in spans], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing:
+    """Each pdf's weights over its codebook."""
+
+    tying: Tying
+    weights: Floats  # (P, S, K) float32
+
+    @cached_property
+    def arranged(self) -> Floats:
+        return self.tying.panels.arranged(self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class TiedMixtures(Mixtures):
+    """A pdf's likelihood is the product of a mixture in each stream.
+
+    To adaptation these are G = C S K ordinary Gaussians, in that order, with `offsets` parting the codebooks.
+    Outside its stream a Gaussian has its codebook's mean and variance, and no precision. It takes 1/S of a frame,
+    so inside it has S times its precision. `weights` are the averages over a codebook's pdfs.
+    """
+
+    mixing: Mixing
+
+    @classmethod
+    def of(
+        cls, means: Floats, variances: Floats, edges: Ints, codebooks: Ints, weights: Floats
+    ) -> "TiedMixtures":
+        """From Gaussians (C, K, D) with the streams side by side, and each pdf's codebook and `weights` (P, S, K)."""
+        books, _, dim = means.shape
+        collapsed = variances < _COLLAPSED * np.median(variances, axis=(0, 1))
+        tying = Tying(codebooks, edges, ~np.logical_or.reduceat(collapsed, edges[:-1], axis=2).swapaxes(1, 2))
+        usage = np.full(tying.sound.shape, 1e-10)
+        for book, (first, end) in enumerate(zip(tying.panels.starts, tying.panels.starts[1:], strict=False)):
+            usage[book] += weights[np.unique(tying.panels.pdfs[first:end])].sum(0)
+        usage /= usage.sum(axis=2, keepdims=True)
+        shares = usage[:, tying.streams].swapaxes(1, 2)
+        centres = (shares * means).sum(axis=1, keepdims=True)
+        spreads = (shares * (variances + (means - centres) ** 2)).sum(axis=1, keepdims=True)
+        return cls(
+            np.arange(books + 1) * usage[0].size,
+            usage.ravel() / (len(edges) - 1),
+            np.where(tying.inside, means[:, None], centres[:, None]).reshape(-1, dim),
+            np.where(tying.inside, variances[:, None], spreads[:, None]).reshape(-1, dim),
+            Mixing(tying, weights),
+        )
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.mixing.weights)
+
+    @cached_property
+    def pdfs(self) -> Ints:
+        """(G,) the first pdf that uses each Gaussian."""
+        panels = self.mixing.tying.panels
+        firsts = panels.pdfs[panels.starts[:-1].clip(max=len(panels.pdfs) - 1), 0]
+        return np.repeat(firsts.astype(int), np.diff(self.offsets))
+
+    @cached_property
+    def precisions(self) -> Floats:
+        tying = self.mixing.tying
+        counted = (tying.inside & tying.sound[..., None]).reshape(self.variances.shape)
+        return np.where(counted, len(tying.inside) / self.variances, 0)
+
+    @cached_property
+    def scorer(self) -> TiedScorer:
+        mixing, tying = self.mixing, self.mixing.tying
+        codewords = Codewords.of(
+            tying.side_by_side(self.means), tying.side_by_side(self.variances), tying.edges
+        )
+        return TiedScorer(codewords, tying.codebooks, mixing.weights, tying.panels, mixing.arranged)
+
+    def with_means(self, means: Floats) -> "TiedMixtures":
+        return self if means is self.means else replace(self, means=means)
+
+    def in_single_precision(self) -> "TiedMixtures":
+        return replace(self, means=self.means.astype(np.float32), variances=self.variances.astype(np.float32))
