@@ -1,4 +1,4 @@
-"""Audio from files, commands and standard input: float32 samples in ±1, one channel, at their own rate."""
+"""Audio from files, commands and standard input: float32 samples in ±1, at their own rate."""
 
 import atexit
 import logging
@@ -16,7 +16,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.audio_headers import has_signature
+from online_mllr.formats.audio_kinds import has_signature
 from online_mllr.formats.files import PathLike, is_file, open_input, read_at_most
 from online_mllr.formats.pipes import describe, open_source
 from online_mllr.formats.recording import BLOCK, Recording, check_rate, spool
@@ -25,7 +25,23 @@ MAX_OVERSHOOT = 0.5  # seconds by which a segment may pass its recording's end, 
 _RAW_SUFFIXES = (".raw", ".pcm")
 SUFFIXES = (
     *(".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist"),
-    *(".aif", ".aiff", ".au", ".caf", ".w64", ".rf64", *_RAW_SUFFIXES),
+    *(".aif", ".aiff", ".au", ".caf", ".w64", ".rf64", ".aifc", ".bwf", ".mp2", ".spx", *_RAW_SUFFIXES),
+    *(
+        ".m4a",
+        ".m4b",
+        ".aac",
+        ".mp4",
+        ".mov",
+        ".3gp",
+        ".webm",
+        ".weba",
+        ".mka",
+        ".mkv",
+        ".wma",
+        ".amr",
+        ".avi",
+    ),
+    *(".ac3", ".gsm", ".shn", ".wv1", ".wv2", ".ul", ".al", ".vox", ".dss", ".ds2"),  # to be refused by name
 )
 
 _log = logging.getLogger(__name__)
@@ -38,10 +54,14 @@ class Audio:
     """Sound that is decoded as it is read. Damage deep inside a file raises InputError only then."""
 
     rate: int
-    blocks: Callable[[], Iterator[Floats]]
-    """Gives (n,) arrays in turn, so that memory does not grow with the recording."""
+    channels: Callable[[], Iterator[Floats]]
+    """Gives (n, channels) or (n,) arrays in turn, so that memory does not grow with the recording."""
     is_segment: bool = False
     """Whether the user chose its ends. If not, it may be cut at pauses."""
+
+    def blocks(self) -> Iterator[Floats]:
+        """(n,) arrays in turn, with the channels mixed."""
+        return (block.mean(axis=1) if block.ndim > 1 else block for block in self.channels())
 
     def read(self) -> Floats:
         """(n,): all of it."""
@@ -49,7 +69,7 @@ class Audio:
 
     def __reduce__(self) -> tuple[type["Audio"], tuple[object, ...]]:
         """An open file cannot be sent to another process, so the samples go."""
-        return Audio, (self.rate, partial(iter, [self.read()]), self.is_segment)
+        return Audio, (self.rate, partial(iter, list(self.channels())), self.is_segment)
 
 
 @dataclass(frozen=True)
@@ -83,12 +103,15 @@ def open_audio(
         if headerless and raw_rate is not None and segment is None:
             check_rate(raw_rate, describe(source.name))
             return Audio(raw_rate, partial(_raw_blocks, source.name))
+        if headerless and source.name != "-":
+            raise InputError(
+                f"{source.name}: raw samples do not say their rate. Name the file itself with --raw-rate, "
+                "or convert it to WAV."
+            )
     if segment is not None:
-        recording = _shared_recording(source, segment.channel)
+        recording = _shared_recording(source)
         _bounds(recording, segment)
-        return Audio(
-            recording.rate, lambda: _blocks(_shared_recording(source, segment.channel), segment), True
-        )
+        return Audio(recording.rate, lambda: _blocks(_shared_recording(source), segment), True)
     recording = _recording(source)
     if recording.piped:  # it cannot be opened again; a file is, so that waiting audio holds no descriptor
         return Audio(recording.rate, partial(_blocks, recording))
@@ -113,21 +136,21 @@ def read_riff(stream: BufferedReader) -> bytes:
     return header + read_at_most(stream, int.from_bytes(header[4:], "little"))
 
 
-def _recording(source: Source, channel: int | None = None) -> Recording:
+def _recording(source: Source) -> Recording:
     file, piped = _open(source)
-    return Recording(file, describe(source.name), piped, channel)
+    return Recording(file, describe(source.name), piped)
 
 
-def _shared_recording(source: Source, channel: int | None) -> Recording:
+def _shared_recording(source: Source) -> Recording:
     try:
         status = Path(source.name).stat()
         version = (status.st_ino, status.st_size, status.st_mtime_ns)
     except (OSError, ValueError):
         version = None
-    key = (source, channel, version, os.getpid())  # a forked process must not share a file position
+    key = (source, version, os.getpid())  # a forked process must not share a file position
     if getattr(_latest, "key", None) != key:
         _latest.key = _latest.recording = None
-        _latest.recording = _recording(source, channel)
+        _latest.recording = _recording(source)
         _latest.key = key
     recording: Recording = _latest.recording
     return recording
@@ -151,6 +174,8 @@ def _open(source: Source) -> tuple[IO[bytes], bool]:
 
 
 def _bounds(recording: Recording, segment: Segment) -> tuple[int, int | None]:
+    if segment.channel is not None and segment.channel >= recording.channels:
+        raise InputError(f"{recording.name}: there is no channel {segment.channel}. Channels count from 0.")
     start = round(segment.start * recording.rate)
     stop = None if segment.end is None else round(segment.end * recording.rate)
     if recording.length is None:  # decoding as far as the segment's end shows whether it is there
@@ -173,7 +198,7 @@ def _blocks(recording: Recording, segment: Segment | None = None) -> Iterator[Fl
         if not len(samples):
             break
         position += len(samples)
-        yield samples.copy()
+        yield (samples if segment is None or segment.channel is None else samples[:, segment.channel]).copy()
 
 
 def _raw_blocks(name: str) -> Iterator[Floats]:

@@ -6,13 +6,19 @@ import struct
 from typing import IO, NamedTuple, NoReturn
 
 from online_mllr.errors import InputError
-
-_SIGNATURE = re.compile(
-    rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|\.snd|caff", re.S
+from online_mllr.formats.audio_kinds import (
+    HEAD_BYTES,
+    MATROSKA,
+    MP3,
+    MP4,
+    MPEG_RATES,
+    Kind,
+    identify,
+    tag_length,
 )
+
 _LONGEST_OGG_PAGE = 65307
 _MOST_CHUNKS = 1000
-_MP3_RATES = (44100, 48000, 32000)
 _DUMMY_LENGTHS = (range(0x7F000000, 0x80010000), range(0xFFFF0000, 1 << 32))  # of sox and arecord; of ffmpeg
 
 
@@ -23,9 +29,12 @@ class Repair(NamedTuple):
     replaced: int
 
 
-def has_signature(head: bytes) -> bool:
-    """Whether these first bytes are surely those of an audio file."""
-    return bool(_SIGNATURE.match(head))
+def read_kind(file: IO[bytes]) -> Kind | None:
+    """As `identify`, but it looks behind an ID3 tag, which AAC and FLAC may carry too."""
+    head = _read(file, 0, HEAD_BYTES)
+    return (identify(_read(file, start, HEAD_BYTES)) if (start := tag_length(head)) else None) or identify(
+        head
+    )
 
 
 def check_container(file: IO[bytes], name: str, piped: bool) -> Repair | None:
@@ -40,8 +49,12 @@ def check_container(file: IO[bytes], name: str, piped: bool) -> Repair | None:
         _check_sphere(head, name, size, piped)
     elif head.startswith(b"OggS"):
         _check_ogg(head, _read(file, max(size - 2 * _LONGEST_OGG_PAGE, 0), size), name)
-    elif head.startswith((b"ID3", b"\xff")):
+    elif (kind := read_kind(file)) == MP3:
         return _check_mp3(file, head, name, size)
+    elif kind == MP4:
+        _check_boxes(file, name, size)
+    elif kind == MATROSKA:
+        _check_matroska(head, name, size)
     return None
 
 
@@ -136,15 +149,35 @@ def _check_ogg(head: bytes, tail: bytes, name: str) -> None:
         _joined(name)
 
 
+def _check_boxes(file: IO[bytes], name: str, size: int) -> None:
+    """An MP4 file is a row of boxes, each with its length; 0 means all the rest, and 1 that a longer number follows."""
+    start = 0
+    while re.match(rb"....[\w ]{4}", box := _read(file, start, 16), re.S) and (
+        length := int.from_bytes(box[:4])
+    ):
+        if start and box[4:8] == b"ftyp":
+            _joined(name)
+        start += max(int.from_bytes(box[8:]) if length == 1 else length, 8)
+        if start > size:
+            cut_short(name, f"its header promises {start} bytes, and {size} are there")
+
+
+def _check_matroska(head: bytes, name: str, size: int) -> None:
+    """The length of its one segment has a leading 1 as a mark. A browser's recording has all ones: not known."""
+    if match := re.search(rb"\x18\x53\x80\x67([^\0].{7})", head[:128], re.S):
+        width = 9 - match[1][0].bit_length()
+        unknown = (1 << 7 * width) - 1
+        if (length := int.from_bytes(match[1][:width]) & unknown) != unknown:
+            _check_length(name, match.start(1) + width + length, size)
+
+
 def _check_mp3(file: IO[bytes], head: bytes, name: str, size: int) -> Repair | None:
     """Only the optional Xing frame tells an MP3's length.
 
     Without one, libsndfile guesses from the first frame's bit rate and stops there, so it is given one that
     promises more than any file holds.
     """
-    start = 0
-    if head.startswith(b"ID3"):
-        start = 10 + sum(byte << 7 * (3 - place) for place, byte in enumerate(head[6:10]))
+    start = tag_length(head)
     frame = _read(file, start, 64)
     if match := re.search(rb"(?:Xing|Info)\0\0\0(.)....(....)", frame, re.S):
         if match[1][0] & 3 == 3:
@@ -153,7 +186,7 @@ def _check_mp3(file: IO[bytes], head: bytes, name: str, size: int) -> Repair | N
     if len(frame) < 4 or frame[0] != 0xFF or frame[1] & 0xE6 != 0xE2 or frame[2] & 12 == 12:  # not layer III
         return None
     version, mono = frame[1] >> 3 & 3, frame[3] >> 6 == 3
-    rate = _MP3_RATES[frame[2] >> 2 & 3] >> {3: 0, 2: 1}.get(version, 2)
+    rate = MPEG_RATES[frame[2] >> 2 & 3] >> {3: 0, 2: 1}.get(version, 2)
     if version == 3:  # bit rate number 9 is 128 kbit/s here, and 80 kbit/s at the lower sample rates
         length, side_info = 144 * 128000 // rate, 17 if mono else 32
     else:

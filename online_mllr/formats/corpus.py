@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from online_mllr.errors import InputError
 from online_mllr.formats import audio
-from online_mllr.formats.audio_headers import has_signature
+from online_mllr.formats.audio_kinds import HEAD_BYTES, has_signature
 from online_mllr.formats.files import is_file, open_input
 from online_mllr.formats.htk.features import is_feature_file
 from online_mllr.formats.text import composed
@@ -98,7 +98,7 @@ def _looks_like_sound(path: Path) -> bool:
         return True
     if is_file(path):
         with suppress(InputError), open_input(path) as stream:
-            return has_signature(stream.read(64))
+            return has_signature(stream.read(HEAD_BYTES))
     return False
 
 

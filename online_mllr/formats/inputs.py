@@ -15,7 +15,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats import audio, corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
-from online_mllr.formats.audio_headers import has_signature
+from online_mllr.formats.audio_kinds import HEAD_BYTES, has_signature
 from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
 from online_mllr.formats.htk.features import is_feature_file, read_features
 from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
@@ -241,7 +241,7 @@ def _head(path: str) -> bytes:
     if exists(path) and not is_file(path) and not is_folder(path):
         return b""
     with open_input(path) as stream:
-        return stream.read(256)
+        return stream.read(HEAD_BYTES)
 
 
 def _load_stdin(raw_rate: int | None, owner: int) -> Audio:

@@ -1,4 +1,4 @@
-"""One open recording, decoded by libsndfile, with exact access to any stretch of it."""
+"""One open recording, decoded by libsndfile or PyAV, with exact access to any stretch of it."""
 
 import os
 import shutil
@@ -13,13 +13,15 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.audio_headers import check_container, check_log, cut_short
+from online_mllr.formats.audio_headers import check_container, check_log, cut_short, read_kind
+from online_mllr.formats.media import MediaSound
 from online_mllr.frontend.samples import HIGHEST_RATE, LOWEST_RATE
 
 BLOCK = 1 << 16
 _KEPT_BLOCKS = 128  # 32 MB: nine minutes at 16 kHz
 _UNKNOWN_LENGTH = 1 << 62
 _LOUDEST = 64.0  # float files may pass ±1, but not by this much
+_WEAK_SIGNATURES = (b"\xff", b"\1\4")  # raw samples, which libsndfile would take for MPEG or MPC2000
 _EXACTLY_SEEKABLE = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
@@ -43,15 +45,16 @@ def spool(stream: IO[bytes], name: str, header: bytes = b"") -> IO[bytes]:
 
 
 class Recording:
-    """Takes over `file`. `channel` counts from 0; None mixes all of them.
+    """Takes over `file`.
 
     A lossy decoder gives other samples after a seek, so it only runs forward, and the latest blocks are kept.
     """
 
-    def __init__(self, file: IO[bytes], name: str, piped: bool, channel: int | None = None) -> None:
-        self.name, self.piped, self._channel = name, piped, channel
+    def __init__(self, file: IO[bytes], name: str, piped: bool) -> None:
+        self.name, self.piped = name, piped
         with ExitStack() as files:
             repair = check_container(files.enter_context(file), name, piped)
+            self._kind = read_kind(file)
             if repair or isinstance(file, BytesIO):
                 header, replaced = repair or (b"", 0)
                 file.seek(replaced)
@@ -65,17 +68,16 @@ class Recording:
             check_log(self._sound.extra_info, name)
         self.rate: int = self._sound.samplerate
         check_rate(self.rate, name)
-        if channel is not None and channel >= self._sound.channels:
-            raise InputError(f"{name}: there is no channel {channel}. Channels count from 0.")
+        self.channels: int = self._sound.channels
         known = self._sound.frames < _UNKNOWN_LENGTH
         self._seeks = known and self._sound.subtype.startswith(_EXACTLY_SEEKABLE)
         self.length: int | None = self._sound.frames if known and self._sound.format != "MP3" else None
         """In samples. An MP3's is only an estimate until it has been decoded."""
 
     def block(self, index: int) -> Floats:
-        """(BLOCK,) samples from `index * BLOCK` on; fewer at the end. The caller must not change them."""
+        """(BLOCK, channels) samples from `index * BLOCK` on; fewer at the end. The caller must not change them."""
         if self.length is not None and index * BLOCK >= self.length:
-            return np.zeros(0, np.float32)
+            return np.zeros((0, self.channels), np.float32)
         try:
             if not self._next - len(self._kept) <= index <= self._next and self._seeks:
                 self._sound.seek(index * BLOCK)
@@ -87,7 +89,7 @@ class Recording:
                 self._kept.append(self._decode())
                 self._next += 1
                 if len(self._kept[-1]) < BLOCK and self._next <= index:
-                    return np.zeros(0, np.float32)
+                    return np.zeros((0, self.channels), np.float32)
         except InputError:
             self._restart()
             raise
@@ -101,6 +103,28 @@ class Recording:
         return self._kept[index - self._next]
 
     def _restart(self) -> None:
+        os.lseek(self._descriptor, 0, os.SEEK_SET)
+        try:
+            self._sound: Any = self._open_decoder()
+        except RuntimeError as error:
+            cure = (
+                f"It starts as {self._kind.name}, so it may be damaged; copy or convert it again."
+                if self._kind
+                else "Convert it to WAV, FLAC, Ogg, MP3 or M4A; for raw samples, name it .raw and give their rate."
+            )
+            raise InputError(
+                f"{self.name}: this cannot be read as audio ({_reason(error)}). {cure}"
+            ) from None
+        kept = 2 if self._sound.subtype.startswith("PCM") else max(_KEPT_BLOCKS // self._sound.channels, 1)
+        self._kept: deque[Floats] = deque(maxlen=kept)
+        self._next = 0
+
+    def _open_decoder(self) -> Any:
+        """It gets a descriptor of its own, since libsndfile closes that when it fails."""
+        if self._kind and self._kind.container:
+            return MediaSound(os.dup(self._descriptor), self._kind.container, self.name)
+        if not self._kind and os.read(self._descriptor, 2).startswith(_WEAK_SIGNATURES):
+            raise RuntimeError("it has no header")
         import soundfile
 
         class Forward(soundfile.SoundFile):  # type: ignore[misc]
@@ -108,18 +132,10 @@ class Recording:
                 return False  # or soundfile seeks after each read, which disturbs an MP3 decoder
 
         os.lseek(self._descriptor, 0, os.SEEK_SET)
-        try:  # libsndfile closes the descriptor when it fails, so it gets its own
-            self._sound: Any = Forward(os.dup(self._descriptor))
-        except RuntimeError as error:
-            raise InputError(
-                f"{self.name}: this cannot be read as audio ({_reason(error)}). "
-                "Convert it to WAV, FLAC, Ogg, Opus, MP3 or SPHERE; for raw samples, give their rate."
-            ) from None
-        self._kept: deque[Floats] = deque(maxlen=2 if self._sound.subtype.startswith("PCM") else _KEPT_BLOCKS)
-        self._next = 0
+        return Forward(os.dup(self._descriptor))
 
     def _decode(self) -> Floats:
-        channels = self._sound.read(BLOCK, dtype="float32", always_2d=True)
+        channels: Floats = self._sound.read(BLOCK, dtype="float32", always_2d=True)
         end = self._next * BLOCK + len(channels)
         if len(channels) < BLOCK:
             if self.length is not None and end < self.length:
@@ -130,8 +146,7 @@ class Recording:
                 f"{self.name}: some samples are NaN or far outside ±1. "
                 "Write float audio in ±1: divide 16-bit values by 32768."
             )
-        samples: Floats = channels.mean(axis=1) if self._channel is None else channels[:, self._channel]
-        return samples
+        return channels
 
 
 def _reason(error: RuntimeError) -> str:

@@ -1,4 +1,4 @@
-"""Matrices in Kaldi's files and archives. The only module that uses kaldiio.
+"""Matrices in Kaldi's files and archives. The only module that uses kaldiio, and only for compressed ones.
 
 kaldiio trusts sizes and unpickles some entries, so it is handed nothing but the bytes of one checked matrix.
 """
@@ -10,12 +10,12 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
+from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader, Writer
 
 MAX_VALUES = 1 << 28
 _VALUE_BYTES = {"FM": 4, "DM": 8, "CM": 1, "CM2": 2, "CM3": 1}
-# kaldiio reads these marks inside `assert`, so under `python -O` it expects them to be gone.
-_OBJECT_MARK, _SIZE_MARK = (BINARY_MARK, b"\4") if __debug__ else (b"", b"")
+# kaldiio reads this mark inside `assert`, so under `python -O` it expects it to be gone.
+_OBJECT_MARK = BINARY_MARK if __debug__ else b""
 
 
 def read_matrix(reader: Reader) -> Floats:
@@ -36,16 +36,19 @@ def read_matrix(reader: Reader) -> Floats:
         height, width = struct.unpack("<8xii", header)
     else:
         height, width = reader.integer(), reader.integer()
-        header = b"".join(_SIZE_MARK + struct.pack("<i", size) for size in (height, width))
     if min(height, width) < 0 or max(height, width, height * width) > MAX_VALUES:
         reader.fail(f"a matrix claims {height} rows and {width} columns; the limit is {MAX_VALUES:,} values")
     column_headers = 8 * width if kind == "CM" else 0
     body = reader.take(column_headers + _VALUE_BYTES[kind] * height * width)
     if not height * width:
         return np.zeros((0, width), np.float32)
-
-    from kaldiio.matio import read_matrix_or_vector
-
+    if not kind.startswith("C"):
+        return np.frombuffer(body, f"<f{_VALUE_BYTES[kind]}").reshape(height, width).copy()
+    try:
+        from kaldiio.matio import read_matrix_or_vector
+    except ImportError:
+        cure = "Run pip install kaldiio, or write the features with copy-feats --compress=false."
+        reader.fail("a compressed matrix needs kaldiio", cure)
     with np.errstate(all="ignore"):  # a damaged header gives values that the callers refuse
         matrix = read_matrix_or_vector(BytesIO(b"".join([_OBJECT_MARK, f"{kind} ".encode(), header, body])))
     return np.array(matrix, order="C")
@@ -56,12 +59,9 @@ def encode_matrix(matrix: Floats, binary: bool = True, double: bool = False) -> 
     if not binary:
         rows = "".join(f"\n  {' '.join(map(str, row))} " for row in values)
         return f" [{rows or ' '}]\n".encode()
-
-    from kaldiio.matio import write_array
-
-    stream = BytesIO()
-    write_array(stream, values if values.size else values.reshape(0, 0))  # Kaldi's only empty matrix
-    return stream.getvalue()
+    writer = Writer()
+    writer.matrix(values if values.size else values.reshape(0, 0), double)  # Kaldi's only empty matrix
+    return bytes(writer)
 
 
 def read_matrix_file(path: PathLike) -> Floats:
