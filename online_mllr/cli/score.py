@@ -1,5 +1,6 @@
 """online-mllr score"""
 
+import re
 from pathlib import Path
 
 import click
@@ -8,6 +9,8 @@ from online_mllr.cli import options
 from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import say
 from online_mllr.errors import InputError
+
+_PUNCTUATED = re.compile(r"""(\w[,;!?"”»…。，]|[^\W\d]{2}\.)\W*\Z""")
 
 
 @click.command("score", cls=Command)
@@ -28,8 +31,9 @@ from online_mllr.errors import InputError
 def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speaker: bool, mode: str) -> None:
     """Count word errors, as Kaldi's compute-wer does.
 
-    REF and HYP are Kaldi `text` files; - is stdin. With HYP2, also give the second system's error rate less the
-    first's, with a 95% paired bootstrap interval over the speakers (over utterances, if they are not known).
+    REF and HYP are Kaldi `text` files, MLFs, trn files or folders of .lab or .txt files; - is stdin. With HYP2,
+    also give the second system's error rate less the first's, with a 95% paired bootstrap interval over the
+    speakers (over utterances, if they are not known).
 
     \b
     Examples:
@@ -44,7 +48,8 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
     for name, words in systems:
         if not words.keys() & reference.keys():
             raise InputError(
-                f"{name}: none of its utterances is in {ref}. Check that each line starts with its key."
+                f"{name}: none of its utterances is in {ref}, whose keys are like {min(reference, default='nothing')}. "
+                "Check that each line starts with its key."
             )
         if extra := words.keys() - reference.keys():
             say(
@@ -61,7 +66,7 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
         print(f"Scored {sentences} sentences, {len(reference.keys() - words.keys())} not present in hyp.")
     if not (per_speaker or hyp2):
         return
-    beside = Path(_source(ref)).with_name("utt2spk")
+    beside = Path(_source(ref)).parent / "utt2spk"
     speakers = read_utt2spk(utt2spk or str(beside)) if utt2spk or beside.is_file() else {}
     if per_speaker and not speakers:
         raise InputError(f"{beside} does not exist. Name the speakers with --utt2spk.")
@@ -80,7 +85,11 @@ def command(ref: str, hyp: str, hyp2: str | None, utt2spk: str | None, per_speak
 def in_one_case(
     reference: dict[str, list[str]], *systems: dict[str, list[str]]
 ) -> list[dict[str, list[str]]]:
-    """All of them: as they are, or with letter case folded if only that tells their words apart."""
+    """All of them: as they are, or without the letter case and the punctuation that only one side has."""
+    if _is_prose(reference) != any(map(_is_prose, systems)):
+        say("warning: only one side is written with punctuation, so that is ignored.")
+        reference, *bare = _without_punctuation(reference, *systems)
+        systems = tuple(bare)
     if not _differs_only_in_case(reference, list(systems)):
         return [reference, *systems]
     say("warning: the files spell words in different letter cases, so case is ignored.")
@@ -92,11 +101,40 @@ def _source(name: str) -> str:
 
 
 def _read(name: str) -> dict[str, list[str]]:
+    from online_mllr.formats.files import is_folder
     from online_mllr.formats.kaldi.scp import read_list
-    from online_mllr.formats.text import by_key, composed
+    from online_mllr.formats.transcripts import parse_transcripts, read_labels
 
-    lines = by_key(read_list(_source(name)))
-    return {key: composed(line.text).split() for key, line in lines.items()}
+    source = _source(name)
+    if Path(source).suffix.lower() == ".lab" or is_folder(source):
+        transcripts = read_labels(source)
+    else:
+        transcripts = parse_transcripts(read_list(source), source)
+    for fault in transcripts.faults.values():
+        raise InputError(fault)
+    for pattern in transcripts.patterns:
+        raise InputError(
+            f"{name}: the pattern {pattern} stands for any number of files. Name each one to score it."
+        )
+    return transcripts.named
+
+
+def _is_prose(transcripts: dict[str, list[str]]) -> bool:
+    return any(_PUNCTUATED.search(word) for words in transcripts.values() for word in words)
+
+
+def _without_punctuation(*sides: dict[str, list[str]]) -> list[dict[str, list[str]]]:
+    """The words of the plain side serve as the lexicon."""
+    from online_mllr.graph.prose import split_prose
+
+    known = {word for side in sides if not _is_prose(side) for words in side.values() for word in words}
+    return [
+        {
+            key: [each.word for each in split_prose(" ".join(words), known.__contains__)]
+            for key, words in side.items()
+        }
+        for side in sides
+    ]
 
 
 def _differs_only_in_case(reference: dict[str, list[str]], systems: list[dict[str, list[str]]]) -> bool:

@@ -4,9 +4,10 @@ import hashlib
 import os
 import re
 import secrets
+import shutil
 import unicodedata
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedIOBase, BufferedReader, BytesIO
 from pathlib import Path
 from typing import BinaryIO
@@ -19,6 +20,7 @@ PathLike = str | os.PathLike[str]
 _LONGEST_NAME = 200  # bytes; file systems allow 255, and callers add a suffix
 # Separators, controls, what Windows forbids, the escape itself, and dots that would hide or climb.
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f\ud800-\udfff/\\:*?"<>|%]|\A\.|[. ]\Z')
+_UNSAFE_IN_ANY_CASE = re.compile(r"\A.|[^a-z0-9_-]")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)", re.IGNORECASE)
 
 
@@ -68,7 +70,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
-    """A stream whose bytes replace `path` only if the block ends well. Makes missing folders."""
+    """A stream whose bytes replace `path` only if the block ends well, and keep its permissions. Makes folders."""
     try:
         if Path(path).exists() and not Path(path).is_file():  # a device or named pipe cannot be replaced
             with Path(path).open("wb") as stream:
@@ -78,6 +80,7 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         with _draft_for(target) as (draft, descriptor):
             with os.fdopen(descriptor, "wb") as stream:
+                _copy_permissions(target, draft)  # first, so that private bytes are never open to others
                 yield stream
                 stream.flush()
                 os.fsync(descriptor)
@@ -86,6 +89,17 @@ def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
         raise
     except OSError as error:
         raise write_error(path, error) from None
+
+
+def _copy_permissions(target: Path, draft: Path) -> None:
+    """Its owner, group, mode and access list, as far as we may and the file system has them."""
+    with suppress(OSError):
+        status = target.stat()
+        for owner in (-1, status.st_uid):
+            with suppress(OSError, AttributeError):  # Windows has no owners
+                os.chown(draft, owner, status.st_gid)
+        shutil.copystat(target, draft)
+        os.utime(draft)
 
 
 @contextmanager
@@ -146,11 +160,33 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 
 def safe_name(name: str) -> str:
     """A file name that stays inside its folder and differs for each `name`. Ordinary names are kept."""
+    return _escaped(name, _UNSAFE)
 
+
+def named_path(folder: Path, name: str, suffix: str = "") -> Path:
+    """The file in `folder` for `name`, which no other name has, even where the file system ignores letter case.
+
+    The first to be saved is spelled plainly. A later one that differs only in case or in the coding of accents is
+    spelled with escapes. So ask just before saving.
+    """
+    plain, apart = safe_name(name) + suffix, _escaped(name, _UNSAFE_IN_ANY_CASE) + suffix
+    try:
+        present = os.listdir(folder)  # noqa: PTH208 (there may be thousands)
+    except (OSError, ValueError):
+        present = []
+    taken = plain not in present and (apart in present or _folded(plain) in map(_folded, present))
+    return folder / (apart if taken else plain)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def _escaped(name: str, unsafe: re.Pattern[str]) -> str:
     def escape(text: str) -> str:
         return "".join(f"%{byte:02X}" for byte in text.encode(errors="surrogatepass"))
 
-    safe = _UNSAFE.sub(lambda match: escape(match[0]), name)
+    safe = unsafe.sub(lambda match: escape(match[0]), name)
     if _WINDOWS_DEVICE.match(safe):
         safe = escape(safe[0]) + safe[1:]
     if 0 < len(safe.encode()) <= _LONGEST_NAME:

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.commands import call
-from tests.formats.forms import feed_stdin
+from tests.formats.forms import feed_stdin, saved
 
 REFERENCE = "a1 ONE TWO THREE\na2 FOUR\nb1 FIVE SIX\nb2 SEVEN EIGHT\n"
 
@@ -58,3 +58,19 @@ def test_a_file_that_cannot_be_scored_is_explained(score, hypothesis, cause):
 def test_speakers_are_found_beside_a_reference_named_as_an_archive(score, tmp_path):
     ran = call("score", f"ark:{tmp_path}/text", "text", "--per-speaker")
     assert (ran.status, ran.out.splitlines()[-1][:11]) == (0, "b %WER 0.00")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"ref": '#!MLF!#\n"*/u1.lab"\nONE\nTWO\nDON\'T\n.\n"*/u2.lab"\n0 900000 GO -7.5\n.\n'},
+        {"ref": "ONE TWO DON'T (u1)\nGO (u2)\n"},
+        {"ref": "u1 “One-two, don’t!”\nu2 Go.\n"},
+        {"ref/u1.lab": "ONE TWO DON'T", "ref/u2.txt": "GO"},
+    ],
+)
+def test_each_form_of_transcript_scores_alike(tmp_path, files):
+    for name, content in {**files, "hyp": "u1 ONE TWO DON'T\nu2 NO\n"}.items():
+        saved(tmp_path / name, content)
+    for pair in (("ref", "hyp"), ("hyp", "ref")):
+        assert "%WER 25.00 [ 1 / 4, 0 ins, 0 del, 1 sub ]" in call("score", *map(tmp_path.joinpath, pair)).out

@@ -1,13 +1,14 @@
 import errno
 import os
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from online_mllr.errors import InputError, OutputError
-from online_mllr.formats.files import atomic_output, locate, read_bytes, safe_name, write_bytes
+from online_mllr.formats.files import atomic_output, locate, named_path, read_bytes, safe_name, write_bytes
 from tests.formats.forms import saved
 
 
@@ -81,3 +82,30 @@ def test_different_names_never_share_a_file():
     names = ["a/b", "a%2Fb", "a_b", "a\\b", ".", "%2E", "", "nul", "%6Eul", "x" * 300, "x" * 301]
     names += [safe_name(""), safe_name("x" * 300)]
     assert len({safe_name(name) for name in names}) == len(names)
+
+
+def test_names_that_differ_only_in_case_get_files_that_differ_in_more(tmp_path):
+    names = ["Zoé", "zoé", "ZOÉ", "zOé", "Zoe\u0301"]
+    for name in names:
+        write_bytes(named_path(tmp_path, name, ".profile"), name.encode())
+    paths = [named_path(tmp_path, name, ".profile") for name in names]
+    assert paths[0].name == "Zoé.profile"
+    assert len({path.name.lower() for path in paths}) == len(names)
+    assert [path.read_text() for path in paths] == [unquote(path.stem) for path in paths] == names
+    paths[0].unlink()
+    assert named_path(tmp_path, "zoé", ".profile") == paths[1]
+
+
+def test_files_that_already_differ_only_in_case_are_still_found(tmp_path):
+    paths = [saved(tmp_path / name, "") for name in ("S1", "s1")]
+    assert [named_path(tmp_path, path.name) for path in paths] == paths
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444, 0o755])
+def test_a_saved_file_keeps_its_permissions_throughout(tmp_path, mode):
+    (path := saved(tmp_path / "file", "old")).chmod(mode)
+    os.utime(path, (0, 0))
+    with atomic_output(path):
+        assert [file.stat().st_mode & 0o777 for file in tmp_path.iterdir()] == [mode, mode]
+    assert (path.stat().st_mode & 0o777, path.read_bytes()) == (mode, b"")
+    assert path.stat().st_mtime > 0
