@@ -35,6 +35,8 @@ class ContextTree:
     width: int  # phones in a window: 1 for monophones, 3 for triphones
     centre: int  # the place of the phone that is being modelled
     root: Node = field(repr=False)
+    # Triphones see their neighbours through these, as through HTK's short pause.
+    transparent: frozenset[int] = field(default=frozenset(), kw_only=True)
     _answers: dict[Window, int | None] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod

@@ -37,6 +37,7 @@ class Expander:
         self._model = model
         tree, transitions = model.context, model.transitions
         self._width, self._centre = (tree.width, tree.centre) if tree else (1, 0)
+        self._transparent = tree.transparent if tree else frozenset()
         rows = [tuple(row) for row in transitions.states.tolist()]
         self._first_ids = dict(zip(rows, transitions.first_ids.tolist(), strict=False))
         self._only_pdfs = {(phone, state): pdf for phone, state, pdf in rows}
@@ -52,37 +53,52 @@ class Expander:
         """
         leaving = self._leaving(phones)
         draft = Draft()
-        pending = [(phones.start, (0,) * (self._width - 1))]
+        pending = [(phones.start, (0,) * (self._width - 1), 0)]  # the last is a transparent phone that waits
         states = {pending[0]: 0}
         insides: dict[tuple[int, int], int] = {}
+        pauses: dict[tuple[int, int], int] = {}
+
+        def lay(source: int, target: int, window: Window, mark: int, word: int, cost: float) -> None:
+            if not window[self._centre]:
+                draft.arcs.append((source, target, mark, word, cost))
+                return
+            unit = self._by_window.get(window) or self._unit(window)
+            if (first := insides.get((id(unit), target))) is None:
+                first = insides[id(unit), target] = draft.add_states(unit.size)
+                draft.arcs += [
+                    (first + origin, target if to == _EXIT else first + to, label, 0, own)
+                    for origin, to, label, own in unit.arcs
+                ]
+            for to, label, own in unit.entries:
+                draft.arcs.append((source, target if to == _EXIT else first + to, label, word, cost + own))
+
+        def before(pause: int, target: int) -> int:
+            if (pause, target) not in pauses:
+                pauses[pause, target] = draft.add_states()
+                lay(pauses[pause, target], target, (0, pause, 0), 0, 0, 0.0)
+            return pauses[pause, target]
+
         end = phones.num_states + self._width - 1 - self._centre
         for here in pending:
-            state, history = here
+            state, history, waiting = here
             source = states[here]
             if state == end:
                 draft.finals[source] = 0.0
             elif end == phones.num_states and state in phones.finals:
                 draft.finals[source] = phones.finals[state]
             for onward, phone, mark, word, cost in leaving[state]:
-                window = history if phone is None else (*history, phone)
-                there = (onward, () if onward == end else history if phone is None else window[1:])
+                if phone is None or (phone in self._transparent and not waiting):
+                    window, there = None, (onward, history, phone or waiting)
+                else:
+                    window = (*history, phone)
+                    there = (onward, () if onward == end else window[1:], 0)
                 if (target := states.get(there)) is None:
                     target = states[there] = draft.add_states()
                     pending.append(there)
-                if phone is None or not window[self._centre]:
+                if window is None:
                     draft.arcs.append((source, target, mark, word, cost))
-                    continue
-                unit = self._by_window.get(window) or self._unit(window)
-                if (first := insides.get((id(unit), target))) is None:
-                    first = insides[id(unit), target] = draft.add_states(unit.size)
-                    draft.arcs += [
-                        (first + origin, target if to == _EXIT else first + to, label, 0, own)
-                        for origin, to, label, own in unit.arcs
-                    ]
-                for to, label, own in unit.entries:
-                    draft.arcs.append(
-                        (source, target if to == _EXIT else first + to, label, word, cost + own)
-                    )
+                else:
+                    lay(source, before(waiting, target) if waiting else target, window, mark, word, cost)
         return draft
 
     def _leaving(self, phones: Draft) -> dict[int, list[tuple[int, int | None, int, int, float]]]:

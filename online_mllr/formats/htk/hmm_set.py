@@ -11,10 +11,11 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.acoustic.context import PDF_CLASS, ContextTree, Node, Table
 from online_mllr.acoustic.hmms import AcousticModel, Phones
-from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.mixtures import Mixtures, scorable
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
+DEFUNCT = 1e-5  # HTK never scores a Gaussian of this weight or less
 _SILENCE_NAMES = ("sil", "silence", "pau", "sp")  # the first that a model has may stand between words
 
 
@@ -33,6 +34,10 @@ class Gaussian:
     mean: Array
     variance: Array
     gconst: float | None
+
+    @property
+    def is_scorable(self) -> bool:
+        return scorable(self.mean.values, self.variance.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,15 +123,24 @@ class HmmSet:
     def has_classes_of(self, tree: RegressionTree) -> bool:
         return self.tree is not None and self.tree.same_as(RegressionTree(tree.parents, tree.gaussian_nodes))
 
+    def mixtures(self) -> Mixtures:
+        """A Gaussian that training left with no weight and absurd numbers takes those of its state's heaviest."""
+        weights, gaussians = [], []
+        for state in self.pdfs:
+            heaviest = max(state.components.values(), key=lambda component: component[0])[1]
+            for weight, gaussian in state.components.values():
+                weights.append(weight)
+                gaussians.append(gaussian if weight > DEFUNCT or gaussian.is_scorable else heaviest)
+        return Mixtures(
+            np.cumsum([0, *(len(state.components) for state in self.pdfs)]),
+            np.array(weights),
+            np.array([gaussian.mean.values for gaussian in gaussians]),
+            np.array([gaussian.variance.values for gaussian in gaussians]),
+        )
+
     def acoustic(self) -> AcousticModel:
         """Each HMM is a phone. Its entry state emits nothing, which is all that a tee model needs."""
-        mixtures = Mixtures(
-            np.cumsum([0, *(len(state.components) for state in self.pdfs)]),
-            np.array([weight for state in self.pdfs for weight, _ in state.components.values()]),
-            np.array([gaussian.mean.values for gaussian in self.gaussians]),
-            np.array([gaussian.variance.values for gaussian in self.gaussians]),
-        )
-        hmms = {phone: _topology(hmm.transitions.values) for phone, hmm in enumerate(self.hmms, 1)}
+        hmms = {phone: topology(hmm.transitions.values) for phone, hmm in enumerate(self.hmms, 1)}
         tables: list[Node] = [Table(PDF_CLASS, tuple(map(self.pdfs.get, hmm.states))) for hmm in self.hmms]
         states = [
             (phone, index, self.pdfs[state])
@@ -137,13 +151,13 @@ class HmmSet:
         silence = [phone for silent in _SILENCE_NAMES for phone in names if names[phone].lower() == silent]
         return AcousticModel(
             Transitions.untrained(hmms, np.array(states)),
-            mixtures,
+            self.mixtures(),
             Phones(names, frozenset(silence), next(iter(silence), None)),
             context=ContextTree(1, 0, Table(0, (None, *tables))),
         )
 
 
-def _topology(matrix: Floats) -> Hmm:
+def topology(matrix: Floats) -> Hmm:
     states = [
         HmmState(index - 1 if index else NO_PDF, tuple((to, p) for to, p in enumerate(row) if p > 0))
         for index, row in enumerate(matrix[:-1].tolist())

@@ -7,10 +7,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from online_mllr.acoustic.mixtures import scorable
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, open_input
-from online_mllr.formats.htk.hmm_set import Array, Gaussian, HmmSet, HtkHmm, HtkTree, Part, State
+from online_mllr.formats.htk.hmm_set import DEFUNCT, Array, Gaussian, HmmSet, HtkHmm, HtkTree, Part, State
 from online_mllr.formats.htk.tokens import END, Scanner
 from online_mllr.formats.text import read_lines
 from online_mllr.frontend.htk_kinds import BASES
@@ -142,20 +141,17 @@ class _Parser(Scanner):
 
     def _mean(self, name: str | None) -> Array:
         self.expect("<MEAN>")
-        return Array(name, self.reals(self._size()))
+        return Array(name, self.reals(self._size(), finite=False))
 
     def _variance(self, name: str | None) -> Array:
         self.expect("<VARIANCE>")
-        return Array(name, self.reals(self._size()))
+        return Array(name, self.reals(self._size(), finite=False))
 
     def _gaussian(self, name: str | None) -> Gaussian:
         leaf = self.integer() if self.accept("<RCLASS>") else None
         mean, variance = self._shared("~u", self._mean), self._shared("~v", self._variance)
-        if variance.values.min() <= 0:
-            self.fail("a variance is not above zero", "Train the model with a variance floor.")
-        if not scorable(mean.values, variance.values):
-            self.fail("a mean or a variance is out of range")
-        return Gaussian(name, leaf, mean, variance, self.reals(1)[0] if self.accept("<GCONST>") else None)
+        gconst = self.reals(1, finite=False)[0] if self.accept("<GCONST>") else None
+        return Gaussian(name, leaf, mean, variance, gconst)
 
     def _state(self, name: str | None) -> State:
         size = self.integer() if self.accept("<NUMMIXES>") else 1
@@ -166,11 +162,19 @@ class _Parser(Scanner):
             number, weight = self.integer(), self.reals(1)[0]
             if not 1 <= number <= size or number in components or weight < 0:
                 self.fail(f"component {number} of {size}, with weight {weight:g}, is impossible here")
-            components[number] = weight, self._shared("~m", self._gaussian)
-        components = components or {1: (1.0, self._shared("~m", self._gaussian))}
+            components[number] = self._component(weight)
+        components = components or {1: self._component(1.0)}
         if abs(sum(weight for weight, _ in components.values()) - 1) > _ROUNDING:
             self.fail("the weights of a state do not sum to one")
         return State(name, size, components)
+
+    def _component(self, weight: float) -> tuple[float, Gaussian]:
+        gaussian = self._shared("~m", self._gaussian)
+        if weight > DEFUNCT and not gaussian.is_scorable:
+            if gaussian.variance.values.min() <= 0:
+                self.fail("a variance is not above zero", "Train the model with a variance floor.")
+            self.fail("a mean or a variance is NaN, infinite or out of range")
+        return weight, gaussian
 
     def _transitions(self, name: str | None) -> Array:
         self.expect("<TRANSP>")

@@ -83,8 +83,8 @@ class Scanner:
         self._at = match.end()
         return int(match[1])
 
-    def reals(self, count: int) -> Floats:
-        """(count,) finite numbers, rounded to single precision as HTK holds them. A keyword must follow."""
+    def reals(self, count: int, finite: bool = True) -> Floats:
+        """(count,) numbers, rounded to single precision as HTK holds them. A keyword must follow."""
         if self._binary:
             values = np.frombuffer(self._take(4 * count), ">f4")
         else:
@@ -99,9 +99,10 @@ class Scanner:
             if len(values) != count:
                 self.fail(f"expected {count} numbers, found {len(values)}")
             self._at += len(text.rstrip())
-        if not np.isfinite(values).all():
+        if finite and not np.isfinite(values).all():
             self.fail("a number is NaN or infinite")
-        return values.astype(float)
+        with np.errstate(invalid="ignore"):
+            return values.astype(float)
 
     def string(self) -> str:
         if not (match := _STRING.match(self._content, self._at)):
