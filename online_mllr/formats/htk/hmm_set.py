@@ -106,6 +106,11 @@ class HmmSet:
         return {state: pdf for pdf, state in enumerate(states)}
 
     @cached_property
+    def tables(self) -> tuple[Node, ...]:
+        """By phone, the pdf of each state."""
+        return (None, *(Table(PDF_CLASS, tuple(map(self.pdfs.get, hmm.states))) for hmm in self.hmms))
+
+    @cached_property
     def gaussians(self) -> list[Gaussian]:
         """(G,) in the order of `Mixtures`, where each state has its own copy of a shared one."""
         return [gaussian for state in self.pdfs for _, gaussian in state.components.values()]
@@ -141,7 +146,6 @@ class HmmSet:
     def acoustic(self) -> AcousticModel:
         """Each HMM is a phone. Its entry state emits nothing, which is all that a tee model needs."""
         hmms = {phone: topology(hmm.transitions.values) for phone, hmm in enumerate(self.hmms, 1)}
-        tables: list[Node] = [Table(PDF_CLASS, tuple(map(self.pdfs.get, hmm.states))) for hmm in self.hmms]
         states = [
             (phone, index, self.pdfs[state])
             for phone, hmm in enumerate(self.hmms, 1)
@@ -153,7 +157,7 @@ class HmmSet:
             Transitions.untrained(hmms, np.array(states)),
             self.mixtures(),
             Phones(names, frozenset(silence), next(iter(silence), None)),
-            context=ContextTree(1, 0, Table(0, (None, *tables))),
+            context=ContextTree(1, 0, Table(0, self.tables)),
         )
 
 

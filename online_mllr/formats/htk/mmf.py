@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from online_mllr.errors import InputError
+from online_mllr.formats import zipped
 from online_mllr.formats.files import PathLike, open_input
 from online_mllr.formats.htk.hmm_set import DEFUNCT, Array, Gaussian, HmmSet, HtkHmm, HtkTree, Part, State
 from online_mllr.formats.htk.tokens import END, Scanner
 from online_mllr.formats.text import read_lines
-from online_mllr.frontend.htk_kinds import BASES
+from online_mllr.frontend.htk_kinds import BASES, Kind
 
 _IN_ORDER = (
     "BEGINHMM USE ENDHMM NUMMIXES NUMSTATES STREAMINFO VECSIZE NULLD POISSOND GAMMAD RELD GEND DIAGC FULLC XFORMC "
@@ -47,7 +48,7 @@ def is_mmf(path: Path) -> bool:
 def read_mmf(path: PathLike) -> HmmSet:
     """Beside `hmmdefs`, a file `macros` is read first. A `tiedlist` or `hmmlist` there may name tied models."""
     path, hmm_set = Path(path), HmmSet()
-    if path.name == "hmmdefs" and path.with_name("macros").is_file():
+    if path.name == "hmmdefs" and zipped.is_file(path.with_name("macros")):
         _Parser(path.with_name("macros"), hmm_set).read()
     _Parser(path, hmm_set).read()
     if not hmm_set.hmms:
@@ -57,7 +58,7 @@ def read_mmf(path: PathLike) -> HmmSet:
             f"{path}: a Gaussian's <RCLASS> is missing, or is no leaf of the tree {tree.name}. "
             "Build the tree again with HHEd's RC."
         )
-    for listing in filter(Path.is_file, map(path.with_name, ("hmmlist", "tiedlist"))):
+    for listing in filter(zipped.is_file, map(path.with_name, ("hmmlist", "tiedlist"))):
         hmm_set.aliases |= {
             fields[0]: fields[1] for line in read_lines(listing) if len(fields := line.fields) == 2
         }
@@ -119,6 +120,10 @@ class _Parser(Scanner):
                 self._refuse(f"discrete models ({keyword})")
             elif keyword[1:-1].partition("_")[0] in BASES:
                 self._set.kind = keyword
+                try:
+                    Kind.named(keyword)
+                except InputError as error:
+                    self.fail(str(error))
             elif keyword not in ("<NULLD>", "<DIAGC>"):
                 self.fail(f"{keyword} is not a global option")
 

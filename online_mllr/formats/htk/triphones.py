@@ -41,11 +41,10 @@ def in_context(hmm_set: HmmSet, across_words: bool | None = None) -> AcousticMod
     across_words = silence in contexts if across_words is None else across_words
     names = {0: "", **phones.names, **{phone: centre for phone, (centre, _) in places.items()}}
     other = silence if across_words and silence in contexts else None
-    assert plain.context is not None and isinstance(plain.context.root, Table)
     context = NamedContext(
         3,
         1,
-        Table(1, plain.context.root.children),
+        Table(1, hmm_set.tables),
         transparent=frozenset(
             phone for phone, name in names.items() if across_words and name == _SHORT_PAUSE not in contexts
         ),

@@ -128,3 +128,15 @@ def test_damage_gives_a_model_or_an_input_error(read, binary, place, patch, remo
         assert (
             read(content[:place] + patch + content[place + removed :]).acoustic().mixtures.variances > 0
         ).all()
+
+
+@pytest.mark.parametrize("variance", ["0", "1e38", "inf", "nan", "-1"])
+def test_a_gaussian_of_no_weight_may_hold_anything(read, variance):
+    dead = SMALL.replace(
+        "<Mixture> 3", f"<Mixture> 2 0 <Mean> 2 1e30 0 <Variance> 2 1 {variance} <Mixture> 3"
+    )
+    frames = np.array([[1, 2], [3, 4]], np.float32)
+    ours, clean = (read(text).acoustic().mixtures.scorer.log_likelihoods(frames) for text in (dead, SMALL))
+    np.testing.assert_allclose(ours, clean, rtol=1e-6)
+    with pytest.raises(InputError, match="variance"):
+        read(dead.replace("<Mixture> 2 0 ", "<Mixture> 2 0.01 "))
