@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from online_mllr._arrays import Bools
 from online_mllr.acoustic.context import ContextTree
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
+
+
+class PauseOdds(NamedTuple):
+    """How likely the optional silence is, where a lexicon does not say."""
+
+    usual: float = 0.5  # its probability after a word
+    first: float = 0.5  # and before the first
+    end_after_pause: float = 1.0  # factors for the two ways to end
+    end_after_word: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,7 @@ class Phones:
     silence: frozenset[int] = frozenset()  # pauses and noises
     optional_silence: int | None = None  # the phone that may stand between words
     boundaries: Mapping[int, str] = field(default_factory=dict)  # begin, end, internal, singleton or nonword
+    pause_odds: PauseOdds = PauseOdds()  # noqa: RUF009 (it is a tuple)
 
     @property
     def mark_words(self) -> bool:

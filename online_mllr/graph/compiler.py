@@ -1,6 +1,6 @@
 """Graphs for one acoustic model and one lexicon: words become phones, and phones become HMMs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from online_mllr.acoustic.hmms import AcousticModel
@@ -33,24 +33,34 @@ class GraphCompiler:
         self_loop_scale: float = 0.1,
     ) -> None:
         self.lexicon = lexicon or Lexicon({})
-        self._speller = Speller(model, self.lexicon)
+        self.speller = Speller(model, self.lexicon)
         self._expander = Expander(model)
         self._loop_ids = self_loop_ids(model.transitions)
         self._costs = transition_costs(model.transitions, transition_scale, self_loop_scale)
         self._pause = () if model.phones.optional_silence is None else (model.phones.optional_silence,)
+        self._odds = model.phones.pause_odds
+
+    def unknown(self, words: Iterable[str]) -> list[str]:
+        """The words that have no pronunciation in the model's phones, once each."""
+        return self.speller.unknown(words)
 
     def transcript_graph(self, words: Sequence[str]) -> Graph:
         """Every pronunciation, with optional silence. An arc's word is a place in `words`, from 1."""
-        spellings = {
-            place: [Spelling(phones, place, cost) for phones, (cost, _) in ways.items()]
-            for place, ways in enumerate(self._speller.pronounce(words), 1)
-        }
-        phones = spell(Draft.chain(list(spellings)), spellings, self._pause)
+        return self.finished(self.transcript_draft(words))
+
+    def transcript_draft(self, words: Sequence[str]) -> Draft:
+        """The same as a graph of phones, whose state k lies before `words[k]`."""
+        self.speller.pronounce(words)  # so that one error names all that are unknown
+        spellings = {place: self.speller.spellings(word, place) for place, word in enumerate(words, 1)}
+        return spell(Draft.chain(list(spellings)), spellings, self._pause, self._odds)
+
+    def finished(self, phones: Draft) -> Graph:
+        """A graph of phones as one of transition ids."""
         return self._finish(self._expander.expand(phones).graph())
 
     def phone_graph(self, phones: Sequence[str]) -> Graph:
         """Exactly these phones, by name. An arc's word is a place in `phones`, from 1."""
-        return self._finish(self._expander.expand(Draft.chain(self._speller.phones(phones))).graph())
+        return self.finished(Draft.chain(self.speller.phones(phones)))
 
     def decoding_graph(
         self, grammar: Draft, vocabulary: Sequence[str], optimise: Callable[[Graph], Graph]
@@ -61,15 +71,16 @@ class GraphCompiler:
         """
         ways = [
             (label, phones, cost, output)
-            for label, word in enumerate(self._speller.pronounce(vocabulary), 1)
+            for label, word in enumerate(self.speller.pronounce(vocabulary), 1)
             for phones, (cost, output) in word.items()
         ]
         ids = {output: word for word, output in enumerate(sorted({"", *(output for *_, output in ways)}))}
         *marked, pause = distinguish([*(phones for _, phones, _, _ in ways), self._pause])
         spellings: dict[int, list[Spelling]] = {}
-        for (label, _, cost, output), labels in zip(ways, marked, strict=True):
-            spellings.setdefault(label, []).append(Spelling(labels, ids[output], cost))
-        spelled = optimise(spell(grammar, spellings, pause).graph())
+        for (label, phones, cost, output), labels in zip(ways, marked, strict=True):
+            pauses = self.speller.pauses(vocabulary[label - 1], phones)
+            spellings.setdefault(label, []).append(Spelling(labels, ids[output], cost, pauses))
+        spelled = optimise(spell(grammar, spellings, pause, self._odds).graph())
         hmms = optimise(self._expander.expand(Draft.of(spelled)).graph())
         spoken = {(0, self._pause), *((ids[output], phones) for _, phones, _, output in ways)} - {(0, ())}
         words = {word: output or "<eps>" for output, word in ids.items()}
