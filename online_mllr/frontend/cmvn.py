@@ -4,6 +4,7 @@ Statistics have Kaldi's layout, (2, D + 1) float64: the sums and then the frame 
 the sums of squares and a zero in the second. They add up.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,12 +31,19 @@ class CmvnOptions:
     cmn_window: int = 60000
     speaker_frames: int = 60000
     global_frames: int = 200
+    skip_dims: str | None = None  # columns that are left as they are, as in 13:14:15
 
     def __post_init__(self) -> None:
         check_option(self, "norm_vars", self.norm_means or not self.norm_vars, "needs --norm-means=true")
         check_range(self, "cmn_window", 1, 2**31)
         check_range(self, "speaker_frames", 0, 2**31)
         check_range(self, "global_frames", 0, 2**31)
+        listed = re.fullmatch(r"([0-9]{1,4}(:[0-9]{1,4})*)?", self.skip_dims or "")
+        check_option(self, "skip_dims", bool(listed), "must list columns, as in 13:14:15")
+
+    @property
+    def skipped(self) -> list[int]:
+        return [int(column) for column in self.skip_dims.split(":")] if self.skip_dims else []
 
 
 def cmvn_stats(raw: Floats) -> Floats:

@@ -7,6 +7,7 @@ below any room's silence, and a second of them would ruin a mean.
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats
+from online_mllr.frontend.foreign import ForeignCepstra
 from online_mllr.frontend.stream import Analysis, Stream
 
 _MARGIN = 1.0  # in C0, for the rounding of compressed archives
@@ -19,13 +20,18 @@ class Dropouts:
 
     def __init__(self, options: Analysis, norm_vars: bool) -> None:
         self._column = options.level_column
+        self.pause = np.zeros(options.dim, np.float32)  # normalised
+        if isinstance(
+            options, ForeignCepstra
+        ):  # what zeros become is not known, so no frame is taken for them
+            self._lowest, self._highest, self._dithered = np.inf, np.inf, True
+            return
         noise = np.random.default_rng(0).normal(0, 1000, int(options.sample_frequency)).astype(np.float32)
         zeros, quiet, loud = (
             options.stream().accept(gain * noise, True)[:, self._column] for gain in (0, _QUIET, 1)
         )
         self._lowest, self._highest = zeros.min() - _MARGIN, zeros.max() + _MARGIN
         self._dithered = bool(np.ptp(zeros) > 1e-3)
-        self.pause = np.zeros(options.dim, np.float32)  # normalised
         self.pause[self._column] = _QUIET_DEVIATIONS if norm_vars else np.mean(quiet - loud)
 
     def sound(self, raw: Floats) -> Bools:

@@ -28,6 +28,10 @@ class FrontEnd:
 
     def __post_init__(self) -> None:
         checked_stats(self.global_stats, self.raw_dim, "global")
+        if max(self.cmvn.skipped, default=0) >= self.raw_dim:
+            raise InputError(
+                f"--skip-dims={self.cmvn.skip_dims} goes beyond the {self.raw_dim} cepstra, counted from 0"
+            )
         if self.lda is None:
             return
         width = self._context_dim
@@ -89,6 +93,8 @@ class FrontEnd:
         stages: list[Stream] = [
             PastDropouts(each, self.dropouts) for each in self._normaliser(cmvn, speaker_stats)
         ]
+        if self.cmvn.skipped:
+            stages = [_Skipping(each, self.cmvn.skipped) for each in stages]
         if self.deltas:
             stages.append(self.deltas.stream())
         if self.splice:
@@ -115,6 +121,18 @@ class FrontEnd:
         if stats is None:
             raise OptionError(f"--cmvn={mode} needs the whole {mode}'s statistics first: use --cmvn=online")
         return [FixedCmvn(self.cmvn, speaker)]
+
+
+class _Skipping:
+    """A normaliser that leaves some columns alone."""
+
+    def __init__(self, normaliser: Stream, columns: list[int]) -> None:
+        self._normaliser, self._columns = normaliser, columns
+
+    def accept(self, chunk: Floats, last: bool = False) -> Floats:
+        frames = self._normaliser.accept(chunk, last)
+        frames[:, self._columns] = chunk[:, self._columns]
+        return frames
 
 
 class _Chain:

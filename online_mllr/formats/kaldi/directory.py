@@ -10,17 +10,14 @@ import numpy as np
 from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.errors import InputError
-from online_mllr.formats.conf import Setting, fill, read_conf
+from online_mllr.formats.conf import Setting
 from online_mllr.formats.gaussians import with_extras
-from online_mllr.formats.kaldi.matrices import read_matrix_file
+from online_mllr.formats.kaldi.features import read_frontend as read_frontend
 from online_mllr.formats.kaldi.mdl import read_mdl
+from online_mllr.formats.kaldi.settings import Folder
 from online_mllr.formats.openfst import read_fst
 from online_mllr.formats.text import read_keyed, read_symbols, read_text
-from online_mllr.frontend.cmvn import CmvnOptions
-from online_mllr.frontend.context import DeltaOptions, SpliceOptions
-from online_mllr.frontend.mfcc import MfccOptions
-from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.frontend.psf import PsfOptions
+from online_mllr.formats.zipped import is_file
 from online_mllr.search.graph import Graph
 
 _log = logging.getLogger(__name__)
@@ -69,8 +66,10 @@ def _fits(graph: Graph, transitions: Transitions) -> bool:
 def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
     """`file` is final.mdl; the phones are described beside it or beside the graph."""
     transitions, mixtures = read_mdl(file)
-    twin = None
-    if twin_file := _first([file.parent], f"{file.stem}.alimdl", f"{file.stem}.oalimdl"):
+    folder, twin = Folder(file.parent), None
+    _warn_of_other_models(folder, file)
+    option = "online-alignment-model" if file.stem == "final" else ""
+    if twin_file := folder.first(f"{file.stem}.alimdl") or folder.named(option, f"{file.stem}.oalimdl"):
         twin = with_extras(read_mdl(twin_file)[1], twin_file)
         if twin.dim != mixtures.dim or not np.array_equal(twin.offsets, mixtures.offsets):
             raise InputError(
@@ -80,73 +79,14 @@ def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
     return AcousticModel(transitions, with_extras(mixtures, file), _read_phones(folders), twin)
 
 
-def read_frontend(directory: Path, dim: int) -> FrontEnd | None:
-    """What makes the model's `dim` features from sound; None if that is beyond us."""
-    lda_file, stats_file = _first([directory], "final.mat"), _first([directory], "global_cmvn.stats")
-    lda = read_matrix_file(lda_file) if lda_file else None
-    splice = deltas = None
-    if lda is None:
-        deltas = fill(DeltaOptions(), _settings(directory, "delta_opts", "conf/delta.conf") or {})
-        width, copies = dim, deltas.delta_order + 1
-    else:
-        settings = _settings(directory, "splice_opts", "conf/splice.conf")
-        if settings is None:
-            _log.warning("%s has no splice_opts: assuming 4 frames on each side, as Kaldi does.", directory)
-        splice = fill(SpliceOptions(), settings or {})
-        width, copies = lda.shape[1], splice.width
-    cepstra = _read_cepstra(directory, width // copies)
-    if cepstra is None or cepstra.dim != width // copies or (lda is None and dim % copies):
-        _log.warning(
-            "%s: its MFCC, delta and splice options do not give the model's %d dimensions, so only features "
-            "that are ready for the model can be used. Correct conf/mfcc.conf, delta_opts or splice_opts.",
-            directory,
-            dim,
-        )
-        return None
-    if stats_file is None:
-        _log.warning(
-            "%s has no global_cmvn.stats, so --cmvn=online starts each speaker from nothing and the first words "
-            "suffer. Make it with: matrix-sum scp:data/train/cmvn.scp global_cmvn.stats",
-            directory,
-        )
-    stats = read_matrix_file(stats_file) if stats_file else None
-    try:
-        frontend = FrontEnd(cepstra, _read_cmvn(directory), stats, deltas, splice, lda)
-    except InputError as error:
-        raise InputError(f"{directory}: {error}") from None
-    if frontend.dim != dim:
-        raise InputError(
-            f"{lda_file}: it gives {frontend.dim} dimensions, the model has {dim}. Copy both from one run."
-        )
-    return frontend
-
-
-def _read_cepstra(directory: Path, count: int) -> MfccOptions | PsfOptions | None:
-    if (settings := _settings(directory, "conf/psf.conf")) is not None:
-        return fill(PsfOptions(), settings)
-    if (settings := _settings(directory, "conf/mfcc.conf", "mfcc.conf")) is not None:
-        return fill(MfccOptions(), settings)
-    if recipe_conf := _first(directory.absolute().parents[1:2], "conf/mfcc.conf"):  # from RECIPE/exp/tri1
-        _log.warning("%s has no conf/mfcc.conf: assuming its recipe's, %s.", directory, recipe_conf)
-        return fill(MfccOptions(), read_conf(recipe_conf))
-    if not 1 <= count <= 40:
-        return None
-    _log.warning(
-        "%s has no conf/mfcc.conf: for audio, assuming %d cepstra at 16 kHz with --use-energy=false. "
-        "Copy in the one that it was trained with.",
-        directory,
-        count,
-    )
-    return MfccOptions(use_energy=False, num_ceps=count, num_mel_bins=max(23, count))
-
-
-def _read_cmvn(directory: Path) -> CmvnOptions:
-    trained, online = _settings(directory, "cmvn_opts"), _settings(directory, "conf/online_cmvn.conf")
-    if trained is None and online is None:
-        _log.warning(
-            "%s has no cmvn_opts: assuming that means are normalised and variances are not.", directory
-        )
-    return fill(CmvnOptions(), {**(trained or {}), **(online or {})}, ignore=["modulus", "ring-buffer-size"])
+def _warn_of_other_models(folder: Folder, file: Path) -> None:
+    for option, usual in (("model", ()), ("rescore-model", ("final.rescore_mdl",))):
+        name = Path(folder.online[option].value).name if option in folder.online else None
+        other = folder.first(*filter(None, (name, *usual)))
+        if other and other != file and file.name == "final.mdl":
+            _log.warning(
+                "%s is not used: all is scored by %s. To use it, give it as --model.", other, file.name
+            )
 
 
 def _read_phones(folders: list[Path]) -> Phones:
@@ -162,7 +102,7 @@ def _read_phones(folders: list[Path]) -> Phones:
 
 
 def _read_silence(folders: list[Path], phones: Phones) -> frozenset[int]:
-    online = _settings(folders[0], "conf/online_decoding.conf") or {}
+    online = Folder(folders[0]).online
     file = _first(folders, "phones/silence.csl")
     if listed := Setting(read_text(file), str(file)) if file else online.get("silence-phones"):
         fields = listed.value.replace(":", " ").split()
@@ -192,10 +132,5 @@ def _read_boundaries(folders: list[Path], names: Mapping[int, str]) -> dict[int,
     return boundaries
 
 
-def _settings(directory: Path, *names: str) -> dict[str, Setting] | None:
-    file = _first([directory], *names)
-    return None if file is None else read_conf(file)
-
-
 def _first(folders: Iterable[Path], *names: str) -> Path | None:
-    return next((path for folder in folders for name in names if (path := folder / name).is_file()), None)
+    return next((path for folder in folders for name in names if is_file(path := folder / name)), None)

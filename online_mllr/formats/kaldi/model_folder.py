@@ -8,17 +8,21 @@ from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.formats.conf import conf_text
 from online_mllr.formats.files import read_bytes, write_bytes
 from online_mllr.formats.gaussians import SUFFIX, encode_extras
+from online_mllr.formats.kaldi.features import KINDS
 from online_mllr.formats.kaldi.matrices import encode_matrix
 from online_mllr.formats.kaldi.mdl import encode_mdl
 from online_mllr.formats.kaldi.stream import Writer
 from online_mllr.formats.kaldi.tree import encode_tree
+from online_mllr.frontend.foreign import ForeignCepstra
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.psf import PsfOptions
-from online_mllr.graph.lexicon import Lexicon
+from online_mllr.frontend.stream import Analysis
+from online_mllr.graph.lexicon import Lexicon, Pauses
 
 # All that a model may consist of. final.mdl comes last.
 _FILES = (
     *("conf/mfcc.conf", "conf/psf.conf", "conf/online_cmvn.conf", "cmvn_opts", "global_cmvn.stats"),
+    *("conf/plp.conf", "conf/fbank.conf", "conf/online_decoding.conf"),
     *("delta_opts", "splice_opts", "final.mat", "lexicon.txt", "phones.txt", "phones/silence.csl"),
     *("phones/optional_silence.txt", "phones/word_boundary.int", "tree", "final.occs", "final.alimdl"),
     *(f"final.alimdl{SUFFIX}", f"final.mdl{SUFFIX}", "final.mdl"),
@@ -93,15 +97,11 @@ def _frontend_files(frontend: FrontEnd) -> dict[str, bytes]:
 
 def _frontend_texts(frontend: FrontEnd) -> dict[str, str]:
     """Kaldi's scripts paste the `_opts` files into command lines, so each is one line."""
-    cmvn, cepstra = frontend.cmvn, frontend.cepstra
-    defaults = conf_text(type(cepstra)()).splitlines()
-    changed = [
-        line for line in conf_text(cepstra).splitlines() if line not in defaults or "sample-freq" in line
-    ]
-    files = {
-        "conf/psf.conf" if isinstance(cepstra, PsfOptions) else "conf/mfcc.conf": "\n".join([*changed, ""]),
+    cmvn = frontend.cmvn
+    skipped = f" --skip-dims={cmvn.skip_dims}" if cmvn.skip_dims else ""
+    files = _cepstra_texts(frontend.cepstra) | {
         "conf/online_cmvn.conf": conf_text(cmvn),
-        "cmvn_opts": f"--norm-means={cmvn.norm_means} --norm-vars={cmvn.norm_vars}\n".lower(),
+        "cmvn_opts": f"--norm-means={cmvn.norm_means} --norm-vars={cmvn.norm_vars}{skipped}\n".lower(),
     }
     for name, options in (("delta_opts", frontend.deltas), ("splice_opts", frontend.splice)):
         if options is not None:
@@ -109,15 +109,32 @@ def _frontend_texts(frontend: FrontEnd) -> dict[str, str]:
     return files
 
 
+def _cepstra_texts(cepstra: Analysis) -> dict[str, str]:
+    if isinstance(cepstra, ForeignCepstra):
+        kind = next((kind for kind, name in KINDS.items() if name == cepstra.name), None)
+        rate, shift = cepstra.sample_frequency, 1000 * cepstra.shift_samples / cepstra.sample_frequency
+        return {
+            "conf/online_decoding.conf": f"--feature-type={kind}\n" if kind else "--add-pitch\n",
+            f"conf/{kind or 'mfcc'}.conf": f"--sample-frequency={rate}\n--frame-shift={shift}\n",
+        }
+    defaults = conf_text(type(cepstra)()).splitlines()
+    changed = [
+        line for line in conf_text(cepstra).splitlines() if line not in defaults or "sample-freq" in line
+    ]
+    return {
+        "conf/psf.conf" if isinstance(cepstra, PsfOptions) else "conf/mfcc.conf": "\n".join([*changed, ""])
+    }
+
+
 def _lexicon_text(lexicon: Lexicon) -> str:
     """As Kaldi's lexicon.txt, with HTK's outputs and with probabilities only where there are any."""
     ways = [(word, way) for word, entry in lexicon.entries.items() for way in entry]
-    weighted = any(way.probability != 1 for _, way in ways)
+    columns = max((4 if way.pauses != Pauses() else int(way.probability != 1) for _, way in ways), default=0)
     lines = (
         [
             word,
             *[f"[{way.output}]"] * (way.output is not None),
-            *[str(way.probability)] * weighted,
+            *[str(number or 0.0) for number in (way.probability, *way.pauses)[:columns]],
             *way.phones,
         ]
         for word, way in ways

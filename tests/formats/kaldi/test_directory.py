@@ -52,3 +52,13 @@ def test_options_that_cannot_give_the_width_leave_only_ready_features(kaldi, tmp
 def test_another_models_graph_is_refused(kaldi, model, graph):
     with pytest.raises(InputError, match="another model"):
         online_mllr.Recognizer(online_mllr.load_model(kaldi / model, kaldi / graph / "graph"))
+
+
+def test_a_model_for_rescoring_is_named_and_can_be_loaded(kaldi, tmp_path, caplog):
+    shutil.copytree(kaldi / "tri3_online", tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    tmp_path.chmod(0o700)
+    shutil.copy(tmp_path / "final.mdl", tmp_path / "final.rescore_mdl")
+    assert online_mllr.load_model(tmp_path / "final.rescore_mdl").acoustic.speaker_independent is not None
+    assert not caplog.records
+    online_mllr.load_model(tmp_path)
+    assert "final.rescore_mdl is not used" in caplog.text
