@@ -29,6 +29,8 @@ _LEAD_IN = 30
 _STOP_CONSONANT = 15  # a shorter gap may lie inside a word
 _ONE_WORD = 80
 
+_LONG_PAUSE = 1.0  # seconds, besides the lead-in and the closing pause that utterances keep
+
 
 @dataclass(frozen=True)
 class EndpointOptions:
@@ -144,6 +146,25 @@ class Endpointer:
         piece = Piece(self._held[:count], self._held_from, ends)
         self._held, self._held_from = self._held[count:], self._held_from + count
         return piece
+
+
+def long_pauses(samples: Floats, rate: int) -> list[tuple[float, float]]:
+    """From when to when, in seconds, a whole recording (n,) at int16 scale has no speech for long."""
+    tenth, least = rate // 10, round(10 * _LONG_PAUSE)
+    powers = samples[: len(samples) // tenth * tenth].reshape(-1, tenth).var(axis=1)
+    if (
+        len(powers) < least
+        or sliding_window_view(powers, least).max(axis=1).min() * _HOLD_RATIO >= powers.max()
+    ):
+        return []  # as for most recordings, and this is far quicker to see
+    pieces = Endpointer(rate).accept(samples, last=True)
+    edges = [
+        0,
+        *(at for piece in pieces for at in (piece.start, piece.start + len(piece.samples))),
+        len(samples),
+    ]
+    gaps = zip(edges[::2], edges[1::2], strict=True) if pieces else ()
+    return [(start / rate, stop / rate) for start, stop in gaps if stop - start > _LONG_PAUSE * rate]
 
 
 def _contrast(levels: Floats, floors: Floats) -> Floats:

@@ -14,14 +14,14 @@ _MOST_CHANNELS = 64
 _LOUDEST_FLOAT = 8.0  # lossy codecs and float files overshoot ±1, but not this far
 
 
-def to_samples(chunk: ArrayLike) -> Floats:
+def to_samples(chunk: ArrayLike, channel: int | None = None) -> Floats:
     """Convert audio to (n,) float32 at int16 scale.
 
     Bytes are 16-bit little-endian PCM. Arrays and lists are (n,) or (n, channels). The type alone sets the
     scale: floats span ±1, and 8, 16 and 32-bit integers their whole range. Python's integers, like
-    int64, hold 16-bit values.
+    int64, hold 16-bit values. The channels are mixed, unless `channel` picks one of several, counting from 0.
     """
-    if (data := _as_bytes(chunk)) is not None:
+    if (data := as_bytes(chunk)) is not None:
         if len(data) % 2:
             raise InputError(f"{len(data)} bytes of audio are not a whole number of 16-bit samples")
         return np.frombuffer(data, "<i2").astype(np.float32)
@@ -36,14 +36,20 @@ def to_samples(chunk: ArrayLike) -> Floats:
         )
     if not array.size:
         return np.empty(0, np.float32)
-    if array.ndim == 1:
-        return _rescale(array)
+    if array.ndim == 1 or array.shape[1] == 1:
+        return _rescale(array.ravel())
     if array.shape[1] > _MOST_CHANNELS:
         raise InputError(f"audio of shape {array.shape} has {array.shape[1]} channels: put time first")
+    if channel is not None:
+        if channel >= array.shape[1]:
+            raise InputError(
+                f"the model listens to channel {channel}, counting from 0, but the audio has {array.shape[1]}"
+            )
+        return _rescale(array[:, channel])
     return np.asarray(sum(_rescale(array).T) / array.shape[1])
 
 
-def _as_bytes(chunk: Any) -> bytes | None:
+def as_bytes(chunk: Any) -> bytes | None:
     """The content of any buffer of plain bytes, such as those of raw sound card streams."""
     if isinstance(chunk, np.ndarray):
         return None
@@ -81,11 +87,12 @@ class SampleStream:
     Bytes may be split in the middle of a sample. After `last`, the stream is ready for a new recording.
     """
 
-    def __init__(self, from_rate: float, to_rate: float) -> None:
+    def __init__(self, from_rate: float, to_rate: float, channel: int | None = None) -> None:
         if not LOWEST_RATE <= from_rate <= HIGHEST_RATE:
             raise OptionError(
                 f"the sample rate must be from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {from_rate}"
             )
+        self._channel = channel
         self._odd_byte = b""
         self._resampler = None
         if from_rate != to_rate:
@@ -95,11 +102,11 @@ class SampleStream:
 
     def accept(self, chunk: ArrayLike, last: bool = False) -> Floats:
         """Return the (n,) float32 samples that are ready, and with `last` all the rest."""
-        if (data := _as_bytes(chunk)) is not None:
+        if (data := as_bytes(chunk)) is not None:
             data = self._odd_byte + data
             whole = len(data) // 2 * 2
             chunk, self._odd_byte = data[:whole], data[whole:]
-        samples = to_samples(chunk)
+        samples = to_samples(chunk, self._channel)
         if self._resampler is not None:
             samples = self._resampler.resample_chunk(samples, last)
         if last:
