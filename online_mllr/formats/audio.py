@@ -58,6 +58,8 @@ class Audio:
     """Gives (n, channels) or (n,) arrays in turn, so that memory does not grow with the recording."""
     is_segment: bool = False
     """Whether the user chose its ends. If not, it may be cut at pauses."""
+    whole_seconds: float | None = None
+    """Of the recording that a segment is cut from, if that is known yet."""
 
     def blocks(self) -> Iterator[Floats]:
         """(n,) arrays in turn, with the channels mixed."""
@@ -69,7 +71,7 @@ class Audio:
 
     def __reduce__(self) -> tuple[type["Audio"], tuple[object, ...]]:
         """An open file cannot be sent to another process, so the samples go."""
-        return Audio, (self.rate, partial(iter, list(self.channels())), self.is_segment)
+        return Audio, (self.rate, partial(iter, list(self.channels())), self.is_segment, self.whole_seconds)
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,8 @@ def open_audio(
     if segment is not None:
         recording = _shared_recording(source)
         _bounds(recording, segment)
-        return Audio(recording.rate, lambda: _blocks(_shared_recording(source), segment), True)
+        seconds = None if recording.length is None else recording.length / recording.rate
+        return Audio(recording.rate, lambda: _blocks(_shared_recording(source), segment), True, seconds)
     recording = _recording(source)
     if recording.piped:  # it cannot be opened again; a file is, so that waiting audio holds no descriptor
         return Audio(recording.rate, partial(_blocks, recording))

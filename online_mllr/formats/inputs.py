@@ -2,10 +2,11 @@
 
 import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from online_mllr.formats import audio, corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
 from online_mllr.formats.audio_kinds import HEAD_BYTES, has_signature
 from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
-from online_mllr.formats.htk.features import is_feature_file, read_features
+from online_mllr.formats.htk.features import Parameters, is_feature_file, read_parameters
 from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
 from online_mllr.formats.kaldi.matrices import read_matrix
 from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
@@ -32,7 +33,7 @@ from online_mllr.formats.kaldi.tables import (
     skip_bad,
 )
 from online_mllr.formats.pipes import describe, is_path
-from online_mllr.formats.text import Line, by_key
+from online_mllr.formats.text import by_key
 from online_mllr.formats.transcripts import Transcripts, read_beside, read_labels
 
 ONLY_SPEAKER = corpus.ONLY_SPEAKER
@@ -40,10 +41,13 @@ MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in 
 _NOBODY = "(no speaker)"  # of bad utterances that must not count toward a real speaker's size
 _LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")
 _ARCHIVE_SUFFIXES = (".ark", ".ark.gz")
+_HTK_LINE = re.compile(
+    r'(?:("[^"]+"|[^=\s]+)\s*=\s*)?(.+?)(?:\[ *(\d+) *, *(\d+) *\])?'
+)  # NAME=FILE[FIRST,LAST]
 
 _log = logging.getLogger(__name__)
 
-_Loaded = Floats | Audio | Source
+_Loaded = Floats | Audio | Source | Parameters
 
 
 @dataclass(frozen=True)
@@ -56,20 +60,24 @@ class Utterance:
     path: Path | None = None
     """Its own file, if that was named or found in a folder."""
 
-    def load(self) -> Floats | Audio:
-        """Finite float32 features (T, width), or audio. Raises InputError for this utterance alone."""
+    def load(self, convert: Callable[[Parameters], Floats] = lambda stored: stored.frames) -> Floats | Audio:
+        """Finite float32 features (T, width), or audio. Raises InputError for this utterance alone.
+
+        `convert` is for HTK's files, which say what kind of features they hold.
+        """
         value = self.fetch()
         if isinstance(value, Source):
             return open_audio(value)
         if isinstance(value, Audio):
             return value
-        if not (sound := np.abs(value) <= MAX_FEATURE).all():
+        frames = value.frames if isinstance(value, Parameters) else value
+        if not (sound := np.abs(frames) <= MAX_FEATURE).all():
             frame, column = np.argwhere(~sound)[0]
             raise InputError(
-                f"{self.key}: frame {frame}, column {column} of the features is {value[frame, column]}. "
+                f"{self.key}: frame {frame}, column {column} of the features is {frames[frame, column]}. "
                 "Compute them again."
             )
-        return np.array(value, np.float32)
+        return np.array(convert(value) if isinstance(value, Parameters) else value, np.float32)
 
 
 @dataclass(frozen=True)
@@ -196,6 +204,10 @@ def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -
     entries: list[Entry[_Loaded]]
     if recordings and (prefer_audio or not features):
         entries = [*read_recordings(str(recordings), segments)]
+        for warps in filter(exists, (directory / "spk2warp", directory / "utt2warp")):
+            _log.warning(
+                "%s is ignored, as frequencies are not warped here. Give Kaldi's features to keep it.", warps
+            )
         if not entries:
             raise InputError(f"{segments or recordings}: the list is empty. Check the step that made it.")
     elif features:
@@ -229,11 +241,20 @@ def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
     if not lines:
         raise InputError(f"{describe(name)}: the list is empty. Check the step that made it.")
     folder = list_folder(name)
-    whole_lines_are_paths = any(is_file(locate(line.text, folder)) for line in lines[:10])
-    if whole_lines_are_paths or all(len(line.fields) == 1 for line in lines):
-        lines = [Line(f"{corpus.key_of(line.text)} {line.text}", line.source, line.number) for line in lines]
+    paths = (_split_htk(line.text, folder)[1] for line in lines[:10])
+    if any(is_file(locate(path, folder)) for path in paths) or all(len(line.fields) == 1 for line in lines):
+        lines = [replace(line, text="{} {}{}".format(*_split_htk(line.text, folder))) for line in lines]
     listed = locations(by_key(lines), folder).items()
     return [Entry(key, partial(_load_listed, where, raw_rate)) for key, where in listed]
+
+
+def _split_htk(text: str, folder: Path) -> tuple[str, str, str]:
+    """The key, the path and the range, as Kaldi writes it, of a path that may be in HTK's extended form."""
+    match = _HTK_LINE.fullmatch(text)
+    if not match or ((match[1] or match[3]) and is_file(locate(text, folder))):
+        return corpus.key_of(text), text, ""
+    name, path, first, last = match.groups()
+    return corpus.key_of(name or path), path, f"[{first}:{last}]" if first else ""
 
 
 def _head(path: str) -> bytes:
@@ -251,8 +272,15 @@ def _load_stdin(raw_rate: int | None, owner: int) -> Audio:
 
 
 def _load_listed(location: Location, raw_rate: int | None) -> _Loaded:
-    if location.offset is None and location.ranges is None and is_file(location.source):
+    whole_file = location.offset is None and is_file(location.source)
+    if whole_file and location.ranges is None:
         return _load_file(location.source, raw_rate, location)
+    if whole_file and is_feature_file(location.source):
+        stored = read_parameters(location.source)
+        try:
+            return replace(stored, frames=location.select(stored.frames))
+        except InputError as error:
+            raise InputError(f"{location.place}: {error}") from None
     return load_location(location, _read_features_or_recording)
 
 
@@ -261,7 +289,7 @@ def _load_file(path: str, raw_rate: int | None, location: Location | None = None
     if is_file(path) and not path.lower().endswith(audio.SUFFIXES):
         head = _head(path)
         if not has_signature(head) and is_feature_file(path):
-            return read_features(path)
+            return read_parameters(path)
         if not has_signature(head) and (location or head.startswith(BINARY_MARK)):
             return load_location(location or Location(path, path), read_matrix)
     return open_audio(path, raw_rate=raw_rate)

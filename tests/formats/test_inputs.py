@@ -1,5 +1,6 @@
 import os
 import pickle
+import struct
 from pathlib import Path
 
 import kaldiio
@@ -217,3 +218,21 @@ def test_htk_features_alone_and_in_lists(shared):
         (utterance,) = open_inputs([str(name)])
         assert utterance.key == "an406-fcaw-b"
         np.testing.assert_array_equal(utterance.load(), np.fromfile(path, ">f4", offset=12).reshape(-1, 39))
+
+
+def test_names_and_frame_ranges_in_htks_lists():
+    frames = np.arange(20, dtype=">f4").reshape(10, 2)
+    for name in ("my a.mfc", "x=1.mfc"):
+        saved(Path(name), struct.pack(">IIHH", 10, 100000, 8, 6) + frames.tobytes())
+    lines = 'one.mfc=my a.mfc[2,4]\ntwo = "my a.mfc"\nmy a.mfc[9, 9]\nx=1.mfc\nfar=my a.mfc[5,40]\n'
+    found = outcomes(str(saved(Path("a.scp"), lines)))
+    assert "a.scp, line 5: the range" in found.pop("far")[1]
+    assert {key: shape[0] for key, (_, shape) in found.items()} == {"one": 3, "two": 10, "my_a": 1, "x=1": 10}
+    first = next(iter(open_inputs(["a.scp"])))
+    np.testing.assert_array_equal(first.load(lambda stored: -stored.frames), -frames[2:5])
+
+
+def test_an_empty_segments_file_is_named():
+    saved(Path("data/segments"), "")
+    with pytest.raises(InputError, match="segments: the list is empty"):
+        open_inputs(["data"])
