@@ -5,9 +5,10 @@ from threadpoolctl import threadpool_limits
 
 from recipes.benchmark import growth, kernels, processes
 from recipes.benchmark.workload import Workload
-from recipes.comparison import FOLDER, features_of, print_table
+from recipes.corpus import features_of
 from recipes.covariance import cost
 from recipes.latency import measurement, pulse
+from recipes.tables import FOLDER, print_table
 
 SECTIONS = ("speed", "start-up", "growth", "covariance", "sphinx", "live")
 

@@ -4,12 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from online_mllr.acoustic.mixtures import Mixtures
-from online_mllr.recognition.session import Session
-from online_mllr.search.graph import Graph
-from online_mllr.speaker.speaker import Speaker
-from recipes.benchmark.workload import Stopwatch
-from recipes.comparison import SEARCH
+from recipes.commands import SEARCH, Stopwatch
+from recipes.frames import session
 
 FACTOR = 10
 
@@ -21,7 +17,7 @@ def more_gaussians(model):
         np.repeat(a, FACTOR, axis=0) for a in (old.weights, old.means, old.variances)
     )
     means += 0.2 * np.sqrt(variances) * np.random.default_rng(0).normal(size=means.shape)
-    mixtures = Mixtures(old.offsets * FACTOR, weights / FACTOR, means, variances)
+    mixtures = type(old)(old.offsets * FACTOR, weights / FACTOR, means, variances)
     return replace(model, acoustic=replace(model.acoustic, mixtures=mixtures))
 
 
@@ -30,7 +26,7 @@ def larger_graph(model):
     graph, copies = model.graph, np.repeat(np.arange(FACTOR), len(model.graph.arcs))
     arcs = np.tile(graph.arcs, FACTOR)
     entered = np.where(arcs["word"] > 0, arcs["word"] % FACTOR, copies)
-    larger = Graph.from_arcs(
+    larger = graph.from_arcs(
         graph.start,
         np.tile(graph.final_costs, FACTOR),
         sources=np.tile(graph.sources, FACTOR) + copies * graph.num_states,
@@ -49,9 +45,9 @@ def rows(work, speakers=2):
         for adapt in ("none", "incremental"):
             for number, own in enumerate([work.speakers[0][:2], *work.speakers[:speakers]]):
                 with watch((model, adapt) if number else "loading"):
-                    session = Session(Speaker(model, None, None, SEARCH | {"adapt": adapt}))
+                    listening = session(model, adapt=adapt, **SEARCH)
                     for features in own:
-                        session.end(features)
+                        listening.end(features)
     base = watch[work.model, "none"]
     return [
         (

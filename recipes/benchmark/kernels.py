@@ -7,12 +7,12 @@ import kaldifst
 import numpy as np
 
 from online_mllr import Adapter, Recognizer
-from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.formats.inputs import open_inputs
+from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder
-from recipes.benchmark.workload import Stopwatch
-from recipes.comparison import SEARCH
+from recipes.commands import SEARCH, Stopwatch
+from recipes.corpus import Corpus
 from recipes.covariance.cost import update_ratios
+from recipes.frames import session
 
 
 def search(work):
@@ -20,7 +20,7 @@ def search(work):
 
     Each speaker's updates are timed straight after, since a shared machine's speed drifts.
     """
-    model, options, watch = work.model, work.search, Stopwatch()
+    model, options, watch = work.model, SearchOptions(**SEARCH), Stopwatch()
     scorer, pdfs = model.acoustic.mixtures.scorer, model.acoustic.transitions.pdfs[1:]
     graph = kaldifst.StdFst.read(str(model.graph_folder / "HCLG.fst"))
     kaldi = kaldi_decoder.FasterDecoder(
@@ -81,13 +81,8 @@ def _teach(adapter, lessons):
 
 def covariance(work):
     """On the first speaker, whose frames lend the model their correlations."""
-    acoustic, decoder, lessons = work.model.acoustic, Decoder(work.model.network, work.search), []
-    for features in work.speakers[0]:
-        decoder.reset()
-        decoder.advance(acoustic.mixtures.scorer, features)
-        lessons.append(
-            (features, Posteriors.of_alignment(acoustic.transitions.pdfs[decoder.best_path().alignment]))
-        )
+    listening = session(work.model, adapt="none", **SEARCH)
+    lessons = [(features, listening.end(features).pdfs) for features in work.speakers[0]]
     return [
         (name, *update_ratios(work.model, lessons, incremental).values())
         for name, incremental in (("once for a speaker", False), ("after each utterance", True))
@@ -96,7 +91,7 @@ def covariance(work):
 
 def streaming(model, folder):
     """The cost of 100 ms chunks, each with its partial result, over that of a minute or so in one piece."""
-    audio = [each.load() for each in islice(open_inputs([str(folder)], prefer_audio=True), 20)]
+    audio = [each.load() for each in Corpus(folder, prefer_audio=True).utterances[:20]]
     sound, rate = np.concatenate([each.read() for each in audio]), audio[0].rate
     watch = Stopwatch()
     for name, size in (("loading", 5 * rate), ("chunks", rate // 10), ("whole", len(sound))):

@@ -1,69 +1,30 @@
 """Whole commands, start-up included."""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from recipes.comparison import SEARCH
-
-# Linux counts a child's memory from its parent's, so the command reports its own peak as it ends.
-_LAUNCHER = """
-import atexit, sys
-atexit.register(lambda: print(*(l for l in open("/proc/self/status") if "VmHWM" in l), file=sys.stderr))
-from online_mllr.cli.main import main
-main()
-"""
+from recipes.commands import SEARCH, run
 
 
 class Usage(NamedTuple):
     cpu: float
     wall: float
-    first_line: float  # seconds until it came
+    first_line: float
     megabytes: float
     stolen: float  # seconds for which a virtual machine's host ran something else on its cores
-
-
-def run(*arguments, **environment):
-    before, stolen, began = os.times(), _stolen(), time.perf_counter()
-    command = [sys.executable, "-c", _LAUNCHER, *map(str, arguments)]
-    with tempfile.TemporaryFile("w+") as log:
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=log, env=os.environ | environment
-        ) as child:
-            child.stdout.readline()
-            first_line = time.perf_counter() - began
-            child.stdout.read()
-        wall, after = time.perf_counter() - began, os.times()
-        log.seek(0)
-        messages = log.read()
-    if child.returncode:
-        raise SystemExit(messages)
-    cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return Usage(cpu, wall, first_line, int(messages.split()[-2]) * 1024 / 1e6, _stolen() - stolen)
 
 
 def _stolen():
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def decode(work, *options, shard=None, **environment):
-    search = [f"--{name.replace('_', '-')}={value}" for name, value in SEARCH.items()]
-    return run(
-        "decode",
-        work.data,
-        "--model",
-        work.folder,
-        "--shard",
-        shard or work.shard,
-        *search,
-        *options,
-        **environment,
-    )
+def decode(work, *flags, shard=None, **environment):
+    before, chosen = _stolen(), {"model": work.folder, "shard": shard or work.shard}
+    done = run("decode", work.data, *flags, environment=environment, **chosen, **SEARCH)
+    return Usage(*done[1:], _stolen() - before)
 
 
 def in_turns(work, *variants, rounds=3):

@@ -3,17 +3,14 @@
 import zlib
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
-from online_mllr.formats.files import write_bytes
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions, MfccStream
-from online_mllr.frontend.samples import to_samples
 from online_mllr.tasks.features import open_output
 from recipes.bundled.augmentation import Setting, noise_bursts
+from recipes.corpus import Corpus, sound_of
+from recipes.kept import write_lines
 
 CEPSTRA = MfccOptions(use_energy=False)
 _UTTERANCES_FOR_A_NOISE = 8
@@ -27,20 +24,19 @@ def write_copies(source, folder, copies, speakers, noises=True):
     folders = [folder / str(copy) for copy in range(copies + 1)]
     if all((each / "text").exists() for each in folders):
         return folders
-    transcripts, texts = read_transcripts(source / "text"), [[] for _ in folders]
+    corpus = Corpus(source, prefer_audio=True).where(lambda each: each.speaker in speakers)
+    transcripts, texts = corpus.text, [[] for _ in folders]
     with ExitStack() as stack:
         writers = [stack.enter_context(open_output(str(each), None)) for each in folders]
-        for speaker, group in groupby(open_inputs([str(source)], prefer_audio=True), lambda u: u.speaker):
-            if speaker not in speakers:
-                continue
-            spoken = [(utterance, to_samples(utterance.load().read())) for utterance in group]
+        for speaker, own in corpus.by_speaker.items():
+            spoken = [(utterance, sound_of(utterance)) for utterance in own]
             for copy, (write, text) in enumerate(zip(writers, texts, strict=True)):
                 random = np.random.default_rng([zlib.crc32(speaker.encode()), copy])
                 for utterance, sound in _recorded(spoken, random, noises) if copy else spoken:
                     write(utterance, MfccStream(CEPSTRA).accept(sound, last=True))
-                    text.append(" ".join([utterance.key, *transcripts.get(utterance.key, [])]) + "\n")
+                    text.append(" ".join([utterance.key, *transcripts.get(utterance.key, [])]))
     for each, text in zip(folders, texts, strict=True):
-        write_bytes(each / "text", "".join(text).encode())
+        write_lines(each / "text", text)
     return folders
 
 

@@ -2,31 +2,29 @@
 
 import numpy as np
 
+from online_mllr import OnlineMllrError
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
-from online_mllr.adapt.map import map_means
-from online_mllr.adapt.statistics import add_by_gaussian
-from online_mllr.errors import InputError
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.formats.text import read_transcripts
 from online_mllr.recognition.aligner import Aligner
-from online_mllr.tasks.features import extract
+from recipes.corpus import Corpus
+from recipes.frames import tokens
 
 TAU = 20  # frames; less gains more on clean speech, and loses more in noise
 
 
 def sharpened(model, folder, lexicon):
     """The twin of `model`, with its speech means moved by MAP toward the data directory `folder`."""
-    acoustic, aligner, text = model.acoustic, Aligner(model, lexicon), read_transcripts(folder / "text")
+    acoustic, aligner = model.acoustic, Aligner(model, lexicon)
     twin = acoustic.speaker_independent
-    counts, sums = np.zeros(twin.num_gaussians), np.zeros_like(twin.means)
-    for utterance, features in extract(model, open_inputs([str(folder)]), "online"):
+    counts, sums = np.full(twin.num_gaussians, float(TAU)), TAU * twin.means.astype(float)
+    for each in (each for own in tokens(model, Corpus(folder), "online") for each in own):
         try:
-            alignment = aligner.viterbi(AdaptedModel(twin), features, aligner.graph(text[utterance.key]))
-        except InputError:  # training left it out too
+            alignment = aligner.viterbi(AdaptedModel(twin), each.features, aligner.graph(each.words))
+        except OnlineMllrError:  # training left it out too
             continue
         pdfs = Posteriors.of_alignment(acoustic.transitions.pdfs[alignment])
-        gaussians, _ = twin.scorer.gaussian_posteriors(features, pdfs)
-        counts += np.bincount(gaussians.ids, gaussians.weights, len(counts))
-        add_by_gaussian(sums, features, gaussians)
-    return twin.with_means(map_means(twin.means, counts * ~acoustic.silent_gaussians, sums, TAU))
+        gaussians, _ = twin.scorer.gaussian_posteriors(each.features, pdfs)
+        weights = gaussians.weights * ~acoustic.silent_gaussians[gaussians.ids]
+        np.add.at(counts, gaussians.ids, weights)
+        np.add.at(sums, gaussians.ids, weights[:, None] * each.features[gaussians.frames])
+    return twin.with_means(sums / counts[:, None])

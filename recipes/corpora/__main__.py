@@ -7,10 +7,10 @@ from pathlib import Path
 
 import click
 
-from online_mllr.errors import InputError, OnlineMllrError
-from online_mllr.formats.text import read_keyed
-from recipes.comparison import print_table
+from online_mllr import OnlineMllrError
 from recipes.corpora import layouts
+from recipes.corpus import read_list
+from recipes.tables import print_table
 
 CORPORA = {
     "an4": (layouts.an4, "https://github.com/cmusphinx/an4/archive/HEAD.tar.gz"),
@@ -31,7 +31,7 @@ def fetch(url, target):
                 tar.extractall(draft, filter="data")
             (folder,) = Path(draft).iterdir()
         except (OSError, EOFError, ValueError, tarfile.TarError) as error:
-            raise InputError(
+            raise OnlineMllrError(
                 f"{url}: {error}. Try again, or unpack the corpus as {target} yourself."
             ) from None
         folder.rename(target)
@@ -48,14 +48,14 @@ def main(corpus, source, data, download):
     try:
         if not source.exists():
             if not download:
-                raise InputError(f"{source} does not exist. Add --download to fetch it from {url}.")
+                raise OnlineMllrError(f"{source} does not exist. Add --download to fetch it from {url}.")
             fetch(url, source)
         prepare(source, data / corpus)
     except (OnlineMllrError, OSError) as error:
         raise click.ClickException(str(error)) from None
     rows = []
     for file in sorted((data / corpus).rglob("utt2spk")):
-        speakers = [line.text for line in read_keyed(file).values()]
+        speakers = list(read_list(file).values())
         rows.append((file.parent, len(set(speakers)), len(speakers)))
     print_table("Data directories", ["Directory", "Speakers", "Utterances"], rows)
 

@@ -5,12 +5,13 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from online_mllr.errors import InputError
-from online_mllr.formats.files import write_bytes
+from online_mllr import OnlineMllrError
 from online_mllr.formats.lexicon import read_lexicon
-from online_mllr.formats.text import read_keyed, read_lines, read_transcripts
+from online_mllr.formats.text import read_lines
 from online_mllr.train.phones import unstressed
 from recipes.corpora.bigram import bigram_arpa
+from recipes.corpus import read_list, read_words
+from recipes.kept import write_lines
 
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
 
@@ -52,19 +53,19 @@ def speechocean(source, output):
             write_directory(output / part, rows)
     entries = read_lexicon(source / "resource/lexicon.txt").entries
     ways = {" ".join([word, *map(unstressed, way.phones)]) for word in entries for way in entries[word]}
-    _write_lines(output / "lexicon.txt", sorted(ways))
-    write_bytes(output / "bigram.arpa", bigram_arpa(prompts).encode())
+    write_lines(output / "lexicon.txt", sorted(ways))
+    write_lines(output / "bigram.arpa", bigram_arpa(prompts).splitlines())
 
 
 def _speechocean_rows(source, part):
-    speakers, files = read_keyed(source / part / "utt2spk"), read_keyed(source / part / "wav.scp")
-    for key, words in read_transcripts(source / part / "text").items():
+    speakers, files = read_list(source / part / "utt2spk"), read_list(source / part / "wav.scp")
+    for key, words in read_words(source / part / "text").items():
         if key not in speakers or key not in files:
-            raise InputError(
+            raise OnlineMllrError(
                 f"{source / part}: {key} is not in both utt2spk and wav.scp. Fetch the corpus again."
             )
-        speaker = f"s{speakers[key].text}"
-        yield Row(f"{speaker}-{key[-4:]}", speaker, words, source / files[key].text)
+        speaker = f"s{speakers[key]}"
+        yield Row(f"{speaker}-{key[-4:]}", speaker, words, source / files[key])
 
 
 def fsdd(source, output):
@@ -75,7 +76,9 @@ def fsdd(source, output):
             digit, speaker, take = match.groups()
             rows.append(Row(f"{speaker}-{int(take):02d}-{digit}", speaker, [DIGITS[int(digit)]], path))
     if not rows:
-        raise InputError(f"{source} has no recordings/DIGIT_SPEAKER_TAKE.wav. Name the corpus's top folder.")
+        raise OnlineMllrError(
+            f"{source} has no recordings/DIGIT_SPEAKER_TAKE.wav. Name the corpus's top folder."
+        )
     write_directory(output, rows)
 
 
@@ -83,13 +86,9 @@ def write_directory(folder, rows):
     rows, spoken = sorted(rows), {}
     for row in rows:
         if not row.audio.is_file():
-            raise InputError(f"{row.audio} is missing. Fetch the corpus again.")
+            raise OnlineMllrError(f"{row.audio} is missing. Fetch the corpus again.")
         spoken.setdefault(row.speaker, []).append(row.key)
-    _write_lines(folder / "wav.scp", (f"{row.key} {row.audio.resolve()}" for row in rows))
-    _write_lines(folder / "text", (" ".join([row.key, *row.words]) for row in rows))
-    _write_lines(folder / "utt2spk", (f"{row.key} {row.speaker}" for row in rows))
-    _write_lines(folder / "spk2utt", (" ".join([speaker, *keys]) for speaker, keys in spoken.items()))
-
-
-def _write_lines(path, lines):
-    write_bytes(path, "".join(f"{line}\n" for line in lines).encode())
+    write_lines(folder / "wav.scp", (f"{row.key} {row.audio.resolve()}" for row in rows))
+    write_lines(folder / "text", (" ".join([row.key, *row.words]) for row in rows))
+    write_lines(folder / "utt2spk", (f"{row.key} {row.speaker}" for row in rows))
+    write_lines(folder / "spk2utt", (" ".join([speaker, *keys]) for speaker, keys in spoken.items()))

@@ -1,104 +1,46 @@
 """python -m recipes.covariance SPEECHOCEAN [--speakers N] [--only errors|cost]"""
 
-from itertools import islice, pairwise
-from pathlib import Path
-
 import click
-import numpy as np
 
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.recognition.listener import load_frames
-from online_mllr.recognition.session import Session
-from online_mllr.speaker.speaker import Speaker
-from online_mllr.tasks.score import paired_difference
-from online_mllr.trees.tree import NO_NODE, RegressionTree
-from recipes.comparison import FOLDER, SETTINGS, UNADAPTED, Comparison, Condition, features_of, print_table
-from recipes.covariance.cost import update_costs
+from recipes.comparison import SETTINGS, UNADAPTED, Comparison, Condition
+from recipes.corpus import Corpus, features_of
+from recipes.covariance.cost import one_class, update_costs
 from recipes.covariance.models import Models
+from recipes.frames import session, tokens
+from recipes.kept import kept
+from recipes.tables import FOLDER, print_table, speakers_option, work_option
 
-UPDATES = ("exact", "diagonal-covariance", "diagonal-precision")
-FMLLR, MLLR, TREE = "fMLLR", "fMLLR+MLLR", "fMLLR+tree"
-PRIOR = {"blocks": 2, "classes": "prior", "prior_frames": 500.0, "fmllr_type": "full", "leaves": 16}
-INCREMENTAL = Condition(
-    "incremental",
-    "first_pass",
-    PRIOR | {"adapt": "incremental", "method": "fmllr+mllr", "mllr_type": "block"},
-)
-# The paper's error rates for each model and column, in the order of UPDATES.
+PRIOR = {"classes": "prior", "prior_frames": 500.0, "fmllr_type": "full", "mllr_type": "full"}
+# The paper's error rates with fMLLR, and with MLLR as well, for each model and update.
 PAPER = {
-    "diagonal": {FMLLR: [17.9], MLLR: [17.3], TREE: [None]},
-    "full": {FMLLR: [16.8, 16.7, 17.0], MLLR: [16.6, 16.5, 16.8], TREE: [None] * 3},
-    "unsmoothed": {FMLLR: [18.6, 18.5, 18.7], MLLR: [18.2, 18.4, 18.4]},
-    "xmllr1": {FMLLR: [16.9, 16.9, 17.3], MLLR: [16.4, 16.4, 16.8]},
-    "xmllr2": {FMLLR: [16.8, 16.9, 17.1], MLLR: [16.1, 16.3, 16.6]},
+    ("diagonal", "exact"): (17.9, 17.3),
+    ("full", "exact"): (16.8, 16.6),
+    ("full", "diagonal-covariance"): (16.7, 16.5),
+    ("full", "diagonal-precision"): (17.0, 16.8),
+    ("unsmoothed", "exact"): (18.6, 18.2),
+    ("xmllr", "exact"): (16.8, 16.1),
 }
-STREAMED = ("diagonal", "full", "xmllr2")
 
 
-class Results:
-    """One model under the paper's conditions: fMLLR from the first pass, then MLLR as well from the second."""
-
-    def __init__(self, models, name, data, speakers):
-        model, self.paper, self.cells = models.load(name), PAPER[name], {}
-        whole = RegressionTree(np.array([NO_NODE]), np.zeros(model.acoustic.mixtures.num_gaussians, int))
-        for update in UPDATES[: len(self.paper[FMLLR])]:
-            options = PRIOR | {"method": "fmllr+mllr", "covariance": update}
-            first = Condition(f"{FMLLR} {update}", "once_more", options | {"method": "fmllr"})
-            self.cells[FMLLR, update] = first
-            for column, kind, tree in ((MLLR, "full", whole), (TREE, "block", None))[: len(self.paper) - 1]:
-                chosen = options | {"mllr_type": kind}
-                self.cells[column, update] = Condition(f"{column} {update}", "once_more", chosen, tree, first)
-        conditions = [*self.cells.values(), *[INCREMENTAL] * (name in STREAMED)]
-        self.test = Comparison(model, data, conditions, models.work / f"decode_{name}", speakers)
-
-    def cell(self, column, update):
-        """Our errors, the paper's in round brackets, and a shortcut's change from the exact update."""
-        condition, paper = self.cells[column, update], self.paper[column][UPDATES.index(update)]
-        change = self.test.change(condition, self.cells[column, "exact"])
-        return (
-            f"{self.test.errors(condition):.2f}" + f" ({paper})" * bool(paper) + f", {change}" * bool(change)
-        )
-
-    def condition(self, column):
-        return {"None": UNADAPTED, "Incremental": INCREMENTAL}.get(column) or self.cells[column, "exact"]
-
-    def change(self, other, column):
-        """From another model, with the exact updates."""
-        before, after = (each.test.words(each.condition(column)) for each in (other, self))
-        return str(paired_difference(self.test.text, before, after, self.test.speakers))
+def error_rows(models, dev):
+    """The paper's protocol: fMLLR from the first pass, then one MLLR matrix as well from the second."""
+    rows, words = {}, {}
+    for (name, update), paper in PAPER.items():
+        model, options = models.load(name), PRIOR | {"covariance": update}
+        first = Condition(f"fMLLR {update}", "once_more", options | {"method": "fmllr"})
+        both = options | {"method": "fmllr+mllr"}
+        second = Condition(f"MLLR {update}", "once_more", both, one_class(model), first)
+        test = Comparison(model, dev, [first, second], kept(models.work, name, dev.folder))
+        words[name, update] = test.words(second)
+        errors = [test.errors(each) for each in (UNADAPTED, first, second)]
+        rows[name, update] = *errors, "{}, {}".format(*paper)
+    return [(*key, *row, dev.change(words["full", "exact"], words[key])) for key, row in rows.items()]
 
 
-def print_errors(results):
-    for title, name, paper in (
-        ("Table 1: diagonal covariances", "diagonal", " (20.4)"),
-        ("Table 2: full covariances, τ = 100", "full", " (19.2)"),
-        ("Table 3: full covariances, τ = 0", "unsmoothed", ""),
-    ):
-        own = results[name]
-        none, updates = f"{own.test.errors(UNADAPTED):.2f}{paper}", UPDATES[: len(own.paper[FMLLR])]
-        rows = [(update, none, *(own.cell(column, update) for column in own.paper)) for update in updates]
-        print_table(title, ["Update", "None", *own.paper], rows)
-    places = [(column, number) for column in (FMLLR, MLLR) for number in (1, 2)]
-    print_table(
-        "Table 4: XMLLR with means of 80 entries, after 1 and 2 iterations",
-        ["Update", *(f"{column}, {number}" for column, number in places)],
-        [(u, *(results[f"xmllr{number}"].cell(column, u) for column, number in places)) for u in UPDATES],
-    )
-    rows = [
-        (f"{new} against {old}", *(results[new].change(results[old], c) for c in ("None", FMLLR, MLLR)))
-        for new, old in (("full", "diagonal"), ("unsmoothed", "full"), ("xmllr1", "full"), ("xmllr2", "full"))
-    ]
-    print_table("The models against each other, with exact updates", ["Models", "None", FMLLR, MLLR], rows)
-    streamed = [results[name] for name in STREAMED]
-    changes = ["", *(new.change(old, "Incremental") for old, new in pairwise(streamed))]
-    rows = zip(STREAMED, (each.test.errors(INCREMENTAL) for each in streamed), changes, strict=True)
-    print_table("Incremental fMLLR and tree", ["Model", "Errors, %", "Change from the row above"], rows)
-
-
-def print_costs(model, data):
-    """On the first speaker's 20 utterances, as the first pass aligns them."""
-    session = Session(Speaker(model, None, None, SETTINGS))
-    decoded = [session.end(load_frames(model, each)) for each in islice(open_inputs([str(data)]), 20)]
+def print_costs(model, dev):
+    """On one speaker's utterances, as the first pass aligns them."""
+    listening = session(model, **SETTINGS)
+    decoded = [listening.end(each.features) for each in tokens(model, dev)[0]]
     speech = [(each.features, each.pdfs) for each in decoded if each.pdfs is not None]
     rows = [
         (name, when, f"{1000 * exact:.1f}", f"{1000 * diagonal:.1f}", f"{exact / diagonal:.1f}")
@@ -113,18 +55,17 @@ def print_costs(model, data):
 
 @click.command()
 @click.argument("corpus", type=FOLDER)
-@click.option("--work", type=click.Path(path_type=Path), default="exp/covariance", show_default=True)
-@click.option(
-    "--speakers", type=click.IntRange(2), help="So many evenly spaced dev speakers.  [default: all]"
-)
-@click.option("--only", type=click.Choice(["errors", "cost"]), help="One kind of table.")
+@work_option("covariance")
+@speakers_option
+@click.option("--only", type=click.Choice(["errors", "cost"]), help="One table.")
 def main(corpus, work, speakers, only):
     """CORPUS is speechocean, as recipes.corpora prepares it."""
     models, dev = Models(corpus, work), features_of(corpus, "dev")
     if only != "cost":
-        print_errors({name: Results(models, name, dev, speakers) for name in PAPER})
+        header = ["Model", "Update", "None", "fMLLR", "fMLLR+MLLR", "The paper's", "Less full, exact"]
+        print_table("Povey and Saon, tables 1 to 4", header, error_rows(models, Corpus(dev, speakers)))
     if only != "errors":
-        print_costs(models.load("full"), dev)
+        print_costs(models.load("full"), Corpus(dev, 1))
 
 
 if __name__ == "__main__":

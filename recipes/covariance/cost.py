@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
+from online_mllr import build_tree
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import joined
 from online_mllr.adapt.exact import full_estimator
 from online_mllr.adapt.options import AdaptOptions
-from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 # Each update's options, and whether it has a regression tree.
@@ -18,6 +18,10 @@ UPDATES = {
     "MLLR, tree of 16, 3 blocks": ({"method": "mllr", "mllr_type": "block", "blocks": 3}, True),
 }
 _REPEATS = 3
+
+
+def one_class(model):
+    return RegressionTree(np.array([NO_NODE]), np.zeros(model.acoustic.mixtures.num_gaussians, int))
 
 
 def update_costs(model, utterances, incremental=False):
@@ -31,10 +35,7 @@ def update_costs(model, utterances, incremental=False):
     shared = [(frames, mixtures.scorer.gaussian_posteriors(frames, pdfs)[0]) for frames, pdfs in utterances]
     if not isinstance(mixtures, FullMixtures):
         mixtures = _correlated(mixtures, *joined(shared))
-    trees = (
-        RegressionTree(np.array([NO_NODE]), np.zeros(len(silent), int)),
-        acoustic_tree(mixtures, silent, 16),
-    )
+    trees = one_class(model), build_tree(model, leaves=16)
     costs = {}
     for name, (options, has_tree) in UPDATES.items():
         if mixtures.dim % options.get("blocks", 1):

@@ -9,9 +9,9 @@ import numpy as np
 import soundfile
 import soxr
 
+from online_mllr import load_model
 from online_mllr.live.demo import DEMO, compare
-from online_mllr.models.model import load_model
-from recipes.comparison import print_table
+from recipes.tables import print_table, work_option
 
 SCRIPT = Path(__file__).with_name("script.txt")
 VOICE = "en-us+f3"  # chosen because adaptation visibly helps it
@@ -52,7 +52,7 @@ def write_recording(folder, voice):
 
 @click.command()
 @click.option("--voice", "voices", multiple=True, default=[VOICE], show_default=True, help="May be repeated.")
-@click.option("--work", type=click.Path(path_type=Path), default="exp/demo", show_default=True)
+@work_option("demo")
 @click.option("--install", is_flag=True, help="Replace the package's recording with the last voice's.")
 def main(voices, work, install):
     """Speak the script with espeak-ng, and count the bundled model's errors."""

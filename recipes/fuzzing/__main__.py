@@ -6,33 +6,32 @@ import shutil
 import subprocess
 import sys
 from contextlib import chdir
-from pathlib import Path
 
 import click
 
-from recipes.comparison import print_table
 from recipes.fuzzing.samples import make_samples
 from recipes.fuzzing.targets import TARGETS
+from recipes.kept import kept
+from recipes.tables import print_table, work_option
 
 
 @click.command()
 @click.option("--seconds", type=click.FloatRange(min=0), default=120, show_default=True, help="Of CPU time.")
-@click.option("--work", type=click.Path(path_type=Path), default="exp/fuzzing", show_default=True)
+@work_option("fuzzing")
 def main(seconds, work):
     """Needs atheris. The corpus in the work folder grows from run to run. Exits with 1 if there is a fault."""
     work = work.absolute()
-    if not (work / "samples").is_dir():
-        (work / "draft").mkdir(parents=True, exist_ok=True)
-        with chdir(work / "draft"):
+    if not (samples := kept(work) / "samples").is_dir():
+        (draft := samples.with_name("draft")).mkdir(exist_ok=True)
+        with chdir(draft):
             make_samples()
-        (work / "draft").rename(work / "samples")
-    shutil.copytree(work / "samples", work / "changed", dirs_exist_ok=True)
+        draft.rename(samples)
+    shutil.copytree(samples, work / "changed", dirs_exist_ok=True)
     shutil.rmtree(work / "faults", ignore_errors=True)
     for name in ("corpus", "faults"):
         (work / name).mkdir(exist_ok=True)
     environment = os.environ | {
         "NUMBA_BOUNDSCHECK": "1",  # so that a bad index in a kernel raises
-        "NUMBA_CACHE_DIR": str(work / "kernels"),
         "OPENBLAS_NUM_THREADS": "1",
         "PYTHONPATH": os.pathsep.join(sys.path),
     }

@@ -17,10 +17,9 @@ from types import FunctionType
 import atheris
 
 import online_mllr.formats
-from online_mllr.errors import OnlineMllrError
-from online_mllr.formats.policy import Policy, set_policy
+from online_mllr import OnlineMllrError
 from recipes.fuzzing.mutation import repaired, with_awkward_number
-from recipes.fuzzing.targets import MMF, SAMPLES, sound_model
+from recipes.fuzzing.targets import SAMPLES
 
 counts, faults = Counter(), {}
 
@@ -40,6 +39,8 @@ def attempt(data: bytes) -> None:
     content, original = repaired(data[1:]), Path(file).read_bytes()
     if file.endswith(".scp") and any(mark in content.replace(b"one/", b"") for mark in (b"/", b"\\", b"~")):
         return  # a list may name only the samples
+    if file == "options.conf" and any(mark in content.lower() for mark in (b"/", b"~", b"sched")):
+        return  # nor may an option name another folder, or a host
     Path(file).write_bytes(content)
     counts[f"{name}: tried"] += 1
     try:
@@ -71,9 +72,7 @@ def mutate(data: bytes, most: int, seed: int) -> bytes:
 
 
 def main(seconds: float) -> None:
-    set_policy(Policy(commands=False))
     logging.disable()
-    sound_model("model"), sound_model(MMF)
     for number, (_, file, use) in enumerate(SAMPLES):  # each is sound as it is, and compiles its kernels
         use(file)
         Path(f"../corpus/sample-{number}").write_bytes(bytes([number]) + Path(file).read_bytes())

@@ -3,18 +3,13 @@
 from pathlib import Path
 
 import click
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from online_mllr import load_model, with_vocabulary
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.formats.text import read_transcripts
-from online_mllr.parallel.sharding import Shard, by_speaker
-from online_mllr.recognition.session import Session
-from online_mllr.speaker.speaker import Speaker
-from online_mllr.tasks.score import count_errors
-from recipes.comparison import FOLDER, print_table
+from recipes.corpus import Corpus, sound_of
+from recipes.frames import cepstra, session
 from recipes.harm.episodes import EPISODES, muffled
+from recipes.tables import FOLDER, print_table
 
 BEFORE = 5  # utterances before an episode: a young profile is the easiest to harm
 STRETCHES = {"1 to 5": slice(5), "6 to 10": slice(5, 10), "11 to 20": slice(10, None)}
@@ -24,32 +19,28 @@ class Voice:
     """One speaker's utterances, by key."""
 
     def __init__(self, model, utterances):
-        self.keys = [each.key for _, each in utterances]
-        self.sounds = [each.load().read() * 32768 for _, each in utterances]
+        self.keys = [each.key for each in utterances]
+        self.sounds = [sound_of(each) for each in utterances]
         self.frames = [cepstra(model, sound) for sound in self.sounds]
-
-
-def cepstra(model, sound):
-    return model.frontend.cepstra.stream().accept(sound.astype(np.float32), True)
 
 
 def hear(model, utterances, profile=None, **options):
     """The words of each, and the profile afterwards."""
-    session = Session(Speaker(model, profile, None, options))
-    return [session.end(frames).result.text.split() for frames in utterances], session.speaker.profile
+    listening = session(model, profile, **options)
+    return [listening.end(frames).result.text.split() for frames in utterances], listening.speaker.profile
 
 
-def percent(text, voices, said, part):
+def percent(dev, voices, said, part):
     """Word errors in a `part` of each voice's utterances; `said` has the words of just that part."""
     pairs = (zip(voice.keys[part], words, strict=True) for voice, words in zip(voices, said, strict=True))
     found = {key: words for pair in pairs for key, words in pair}
-    return count_errors(text, found, found).percent
+    return dev.where(lambda each: each.key in found).errors(found).percent
 
 
-def episodes(model, voices, text):
+def episodes(model, voices, dev):
     later = slice(BEFORE, None)
     unadapted = [hear(model, voice.frames, adapt="none")[0][later] for voice in voices]
-    rows = [("none, and no adaptation", percent(text, voices, unadapted, later))]
+    rows = [("none, and no adaptation", percent(dev, voices, unadapted, later))]
     for name, make in {"none": lambda _: [], **EPISODES}.items():
         said = []
         for voice in voices:
@@ -57,24 +48,24 @@ def episodes(model, voices, text):
             said.append(
                 hear(model, [*voice.frames[:BEFORE], *odd, *voice.frames[later]])[0][BEFORE + len(odd) :]
             )
-        rows.append((name, percent(text, voices, said, later)))
+        rows.append((name, percent(dev, voices, said, later)))
     print_table("Ordinary speech after an episode", ["Episode", "Errors, %"], rows)
 
 
-def unknown_words(model, voices, text, lexicon):
+def unknown_words(model, voices, dev, lexicon):
     """The graph loops over the words of the first and last sentences. The middle ones are said twice."""
     middle, later = slice(BEFORE, 12), slice(12, None)
     said = {"none": [], "a minute of other sentences": []}
     for voice in voices:
-        words = {word for key in voice.keys[:BEFORE] + voice.keys[later] for word in text[key]}
+        words = {word for key in voice.keys[:BEFORE] + voice.keys[later] for word in dev.text[key]}
         small, tests = with_vocabulary(model, sorted(words), lexicon), voice.frames[later]
         for found, odd in zip(said.values(), ([], 2 * voice.frames[middle]), strict=True):
             found.append(hear(small, voice.frames[:BEFORE] + odd + tests)[0][-len(tests) :])
-    rows = [(name, percent(text, voices, found, later)) for name, found in said.items()]
+    rows = [(name, percent(dev, voices, found, later)) for name, found in said.items()]
     print_table("Speech outside a small vocabulary", ["Episode", "Errors, %"], rows)
 
 
-def recovery(model, voices, text):
+def recovery(model, voices, dev):
     """The profile has heard all of the previous speaker, or all of this one through the clean channel."""
     changed = [[cepstra(model, muffled(sound)) for sound in voice.sounds] for voice in voices]
     rows = []
@@ -86,7 +77,7 @@ def recovery(model, voices, text):
         ):
             said = [hear(model, *each)[0] for each in zip(speech, profiles, strict=True)]
             errors = (
-                percent(text, voices, [each[part] for each in said], part) for part in STRETCHES.values()
+                percent(dev, voices, [each[part] for each in said], part) for part in STRETCHES.values()
             )
             rows.append((change, name, *errors))
     rows.sort(key=lambda row: row[0], reverse=True)
@@ -101,14 +92,13 @@ def recovery(model, voices, text):
 def main(corpus: Path, model: Path, speakers: int, only: str | None):
     """CORPUS is speechocean, as recipes.corpora prepares it. MODEL was trained on it, and has its graph."""
     threadpool_limits(1)
-    model, text = load_model(model), read_transcripts(corpus / "dev/text")
-    everyone = [utterances for _, utterances in by_speaker(open_inputs([corpus / "dev"]), Shard())]
-    voices = [Voice(model, each) for each in everyone[:: max(len(everyone) // speakers, 1)][:speakers]]
+    model, dev = load_model(model), Corpus(corpus / "dev", speakers, prefer_audio=True)
+    voices = [Voice(model, own) for own in dev.by_speaker.values()]
     if only != "recovery":
-        episodes(model, voices, text)
-        unknown_words(model, voices, text, corpus / "lexicon.txt")
+        episodes(model, voices, dev)
+        unknown_words(model, voices, dev, corpus / "lexicon.txt")
     if only != "episodes":
-        recovery(model, voices, text)
+        recovery(model, voices, dev)
 
 
 if __name__ == "__main__":

@@ -9,20 +9,17 @@ from itertools import cycle
 from pathlib import Path
 
 import click
+import soundfile
 
 from online_mllr import Profile, Recognizer, load_model
-from online_mllr.formats.audio import read_audio
-from online_mllr.models.model import BUNDLED
-from recipes.comparison import print_table
+from recipes.kept import PACKAGE
+from recipes.tables import print_table
 
 
 def two_profiles(folder):
     """One speaker's, earlier and later, by the bytes of their files."""
-    (sound, rate), recognizer, profiles = (
-        read_audio(BUNDLED.parent / "demo/synthetic.ogg"),
-        Recognizer(load_model()),
-        {},
-    )
+    sound, rate = soundfile.read(PACKAGE / "data/demo/synthetic.ogg")
+    recognizer, profiles = Recognizer(load_model()), {}
     for start in (0, 6 * rate):
         recognizer.accept(sound[start : start + 6 * rate])
         recognizer.profile.save(path := folder / "speaker.profile")
@@ -62,10 +59,15 @@ def kills(folder, count):
 @click.command()
 @click.option("--kills", "count", type=click.IntRange(min=1), default=1000, show_default=True)
 def main(count):
-    """A process saves two profiles to one path in turn, and gets SIGKILL at a random moment."""
+    """A process saves two profiles to one path in turn, and gets SIGKILL at a random moment.
+
+    The status is 1 if a profile is damaged or temporary files pile up.
+    """
     with tempfile.TemporaryDirectory() as folder:
         found = kills(Path(folder), count)
     print_table("Kills", list(found), [found.values()])
+    if found["Damaged profiles"] or found["Left after the next save"] or found["Most temporary files"] > 1:
+        raise click.ClickException("A kill did harm.")
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from recipes.comparison import print_table
 from recipes.latency import pulse
 from recipes.latency.measurement import measure
+from recipes.tables import print_table
 
 
 @click.command()

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from online_mllr import load_model
 from online_mllr.live.dictation import Dictation
 from online_mllr.live.microphone import Microphone, find_device
-from online_mllr.models.model import load_model
 from recipes.latency.pulse import RATE
 
 

@@ -8,14 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.formats.text import read_transcripts
-from online_mllr.frontend.samples import to_samples
-from online_mllr.models.model import load_without_graph
+from online_mllr import load_model
 from online_mllr.recognition.aligner import Aligner
-from online_mllr.recognition.listener import load_frames
-from online_mllr.speaker.normaliser import Normaliser
-from online_mllr.speaker.speaker import Speaker
+from recipes.corpus import Corpus, sound_of
+from recipes.frames import session, tokens
 from recipes.latency.pulse import RATE, virtual_microphone
 
 _GAP = 1.0  # seconds between recordings
@@ -49,12 +45,11 @@ def _spread(seconds):
 
 def measure(an4, model=None, speakers=2):
     """On the first `speakers` of the test set in the folder `an4`. It takes a minute for each, in real time."""
-    chosen = {}
-    for utterance in open_inputs([str(Path(an4, "test"))]):
-        chosen.setdefault(utterance.speaker, []).append(utterance)
-    utterances = [utterance for own in list(chosen.values())[:speakers] for utterance in own]
+    corpus = Corpus(Path(an4, "test"))
+    first = list(corpus.by_speaker)[:speakers]
+    utterances = (corpus := corpus.where(lambda each: each.speaker in first)).utterances
     sound, starts = in_turn(utterances)
-    aligned = _aligned_ends(load_without_graph(model), Path(an4), utterances)
+    aligned = _aligned_ends(load_model(model), Path(an4), corpus)
     spoken = starts + np.maximum(aligned, [_loud_end(utterance) for utterance in utterances])
     seen = _listen(sound, model)
     offset = seen["sound"].tobytes().find(sound[:_MARK].tobytes()) // 2
@@ -79,28 +74,26 @@ def in_turn(utterances, gap=_GAP):
     """int16 sound in which each recording is followed by `gap` seconds of its own quiet; and their starts."""
     random, parts = np.random.default_rng(0), []
     for utterance in utterances:
-        samples = to_samples(utterance.load().read())
+        samples = sound_of(utterance)
         frames = _frames(samples, 400)
         quiet = frames[np.argsort(frames.std(axis=1))[:4]]
         parts.append(np.concatenate([samples, *random.choice(quiet, round(gap * RATE / 400))]))
     return np.concatenate(parts).astype(np.int16), np.cumsum([0, *map(len, parts[:-1])]) / RATE
 
 
-def _aligned_ends(model, an4, utterances):
+def _aligned_ends(model, an4, corpus):
     """In seconds, by forced alignment to the transcripts: neither the endpointer nor the decoder has a say."""
-    aligner, texts = Aligner(model, an4 / "lexicon.txt"), read_transcripts(an4 / "test/text")
-    unadapted, acoustic, ends = Speaker(model, None, None, {}).adapted, model.acoustic, []
-    normaliser = Normaliser(model, "utterance")
-    for utterance in utterances:
-        features = normaliser.process(load_frames(model, utterance))
-        alignment = aligner.viterbi(unadapted, features, aligner.graph(texts[utterance.key]))
+    aligner, unadapted = Aligner(model, an4 / "lexicon.txt"), session(model).speaker.adapted
+    acoustic, ends = model.acoustic, []
+    for each in (each for own in tokens(model, corpus, "utterance") for each in own):
+        alignment = aligner.viterbi(unadapted, each.features, aligner.graph(each.words))
         ends.append(np.flatnonzero(~acoustic.silent_pdfs[acoustic.transitions.pdfs[alignment]])[-1] + 1)
     return np.array(ends) * model.frame_seconds
 
 
 def _loud_end(utterance):
     """Seconds to the last 10 ms within 20 dB of the loudest, since an alignment can end in mid-vowel."""
-    levels = _frames(to_samples(utterance.load().read()), RATE // 100).std(axis=1)
+    levels = _frames(sound_of(utterance), RATE // 100).std(axis=1)
     return (np.flatnonzero(levels > levels.max() / 10)[-1] + 1) / 100
 
 

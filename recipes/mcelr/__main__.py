@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 from threadpoolctl import threadpool_limits
 
-from recipes.comparison import FOLDER
 from recipes.mcelr.ordinary import ordinary_table
 from recipes.mcelr.trended import trended_table
+from recipes.tables import FOLDER, speakers_option
 
 
 @click.command()
@@ -17,7 +17,7 @@ from recipes.mcelr.trended import trended_table
 @click.option(
     "--model", type=click.Path(path_type=Path), help="The ordinary one.  [default: the bundled model]"
 )
-@click.option("--speakers", type=click.IntRange(min=1), help="Adapt only to the first so many.")
+@speakers_option
 def main(corpus, only, model, speakers):
     """CORPUS is fsdd as a data directory, with ids of the form SPEAKER-TAKE-PLACE."""
     threadpool_limits(1)

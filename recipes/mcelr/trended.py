@@ -11,13 +11,13 @@ from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.models.model import Model
 from online_mllr.search.trended import search_words
-from online_mllr.speaker.speaker import Speaker
 from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.train.corpus import normalised
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trended import fit_words
-from recipes.comparison import print_table
-from recipes.mcelr.takes import CHOOSING, SCORED, enrolled, of_takes
+from recipes.frames import enrolled, session
+from recipes.mcelr.takes import CHOOSING, SCORED, of_takes
+from recipes.tables import print_table
 
 CEPSTRA = MfccOptions(use_energy=False, sample_frequency=8000, low_freq=100, high_freq=3800)
 ORDERS, AMOUNTS, STATES = (0, 1), (1, 2, 3), 3
@@ -41,7 +41,7 @@ class Trial:
         if method == "own":
             return fit_words(tokens, self.order, STATES)[0].mixtures
         profile = enrolled(self.model, tokens, method=method, mllr_type="full", **options)
-        return Speaker(self.model, profile, None, {}).adapted.mixtures
+        return session(self.model, profile).speaker.adapted.mixtures
 
     def heard(self, trends, takes):
         words = self.model.words

@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 import numpy as np
 import psutil
+import soundfile
 from threadpoolctl import threadpool_limits
 
 from online_mllr import Recognizer, load_model
-from online_mllr.formats.audio import read_audio
-from online_mllr.models.model import BUNDLED
-from recipes.comparison import print_table
+from recipes.kept import PACKAGE
+from recipes.tables import print_table
 
 RATE = 16000
 CHUNK = RATE // 2
@@ -22,7 +22,7 @@ CHUNK = RATE // 2
 
 def voices():
     """The demo's synthetic speech in ±1: as it is, and with every quiet 20 ms cut out."""
-    sound = read_audio(BUNDLED.parent / "demo/synthetic.ogg")[0]
+    sound = soundfile.read(PACKAGE / "data/demo/synthetic.ogg", dtype="float32")[0]
     windows = sound[: len(sound) // 320 * 320].reshape(-1, 320)
     return {"with pauses": sound, "no pause": windows[windows.std(axis=1) > 0.2 * sound.std()].ravel()}
 
@@ -55,6 +55,8 @@ def command():
         subprocess.Popen([*decode, folder], stdin=subprocess.PIPE, stdout=output) as process,
     ):
         yield psutil.Process(process.pid), process.stdin.write, lambda: words.read_bytes().count(b"\n")
+    if process.returncode:
+        raise click.ClickException("decode failed.")
 
 
 def soak(way, hours):

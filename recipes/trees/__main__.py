@@ -4,15 +4,16 @@ import json
 import time
 from dataclasses import astuple
 from functools import cache
-from pathlib import Path
 
 import click
 
 from online_mllr import load_model, load_tree, save_tree
-from online_mllr.formats.files import write_bytes
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.tasks.tree import TreeBuilder
-from recipes.comparison import FOLDER, UNADAPTED, Comparison, Condition, features_of, fixed, print_table
+from recipes.comparison import UNADAPTED, Comparison, Condition, fixed
+from recipes.corpus import Corpus, features_of
+from recipes.kept import kept, write_lines
+from recipes.tables import FOLDER, print_table, speakers_option, work_option
 
 TREES = {
     "hard": {"method": "hard", "leaves": 2},
@@ -27,16 +28,14 @@ PHONE_TREES = list(TREES)[3:]
 RUN_TIME_FRAMES = 200
 
 
-def build_trees(model, corpus, work):
+def build_trees(model, train, lexicon, work):
     """Each tree, and the record of how it was built."""
 
     @cache
     def speakers():
-        inputs = open_inputs([str(features_of(corpus, "train"))])
+        inputs = open_inputs([str(train)])
         builder = TreeBuilder(model, {"method": "hard"})
-        return builder.observe(
-            inputs, None, corpus / "lexicon.txt", lambda error: error and click.echo(error, err=True)
-        )
+        return builder.observe(inputs, None, lexicon, lambda error: error and click.echo(error, err=True))
 
     trees, logs = {}, {}
     for name, options in TREES.items():
@@ -45,9 +44,7 @@ def build_trees(model, corpus, work):
             training, iterations, began = speakers(), [], time.process_time()
             save_tree(file, TreeBuilder(model, options).build(training, iterations.append), model)
             seconds = time.process_time() - began
-            write_bytes(
-                log, json.dumps({"seconds": seconds, "iterations": [*map(astuple, iterations)]}).encode()
-            )
+            write_lines(log, [json.dumps({"seconds": seconds, "iterations": [*map(astuple, iterations)]})])
         trees[name], logs[name] = load_tree(file, model), json.loads(log.read_bytes())
     return trees, logs
 
@@ -55,12 +52,13 @@ def build_trees(model, corpus, work):
 @click.command()
 @click.argument("corpus", type=FOLDER)
 @click.argument("model", type=FOLDER)
-@click.option("--work", type=click.Path(path_type=Path), default="exp/trees", show_default=True)
-@click.option("--speakers", type=click.IntRange(min=1), help="Test on only so many.")
+@work_option("trees")
+@speakers_option
 def main(corpus, model, work, speakers):
     """CORPUS is speechocean, as recipes.corpora prepares it. MODEL was trained on it, and has its graph."""
-    model = load_model(model)
-    trees, logs = build_trees(model, corpus, work)
+    train, dev, lexicon = features_of(corpus, "train"), features_of(corpus, "dev"), corpus / "lexicon.txt"
+    work, model = kept(work, model, train, dev, lexicon), load_model(model)
+    trees, logs = build_trees(model, train, lexicon, work)
     print_table(
         "Building", ["Tree", "CPU s"], [(name, f"{log['seconds']:.1f}") for name, log in logs.items()]
     )
@@ -82,9 +80,7 @@ def main(corpus, model, work, speakers):
     ]
     online = [Condition(name, "supervised", {"classes": "threshold"}, trees[name]) for name in PHONE_TREES]
     online.append(Condition("acoustic, 16 leaves", "supervised", {"classes": "threshold"}))
-    test = Comparison(
-        model, features_of(corpus, "dev"), splits + online, work / "dev", speakers, corpus / "lexicon.txt"
-    )
+    test = Comparison(model, Corpus(dev, speakers), splits + online, work / "dev", lexicon)
     print_table(
         "Gales, tables 2 to 4: two classes and silence, unsupervised",
         ["Clustering", "Gain a frame", "Log likelihood a frame", "Errors, %", "Against acoustic"],

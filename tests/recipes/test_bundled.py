@@ -4,17 +4,13 @@ import numpy as np
 import pytest
 
 from online_mllr import load_model
-from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.lexicon import read_lexicon
-from online_mllr.formats.text import read_transcripts
-from online_mllr.models.model import BUNDLED
-from online_mllr.models.vocabulary import arpa_graph, graph_compiler
-from online_mllr.tasks.decode import Batch
-from online_mllr.tasks.score import count_errors
-from recipes.bundled.__main__ import DIGITS, LEXICON
+from recipes.bundled.__main__ import BUNDLED, DIGITS, LEXICON
 from recipes.bundled.augmentation import RATE, Setting
 from recipes.bundled.features import write_copies
 from recipes.corpora.layouts import an4
+from recipes.corpus import Corpus, read_words
+from tests.commands import call
 
 
 def test_the_model_is_small_whole_and_knows_its_lexicon(caplog):
@@ -25,12 +21,11 @@ def test_the_model_is_small_whole_and_knows_its_lexicon(caplog):
 
 
 @pytest.mark.parametrize(("adapt", "most"), [("none", 12), ("static", 9)])
-def test_word_errors_on_an4(shared, adapt, most):
-    corpus, model = shared / "data/an4", load_model()
-    built = arpa_graph(graph_compiler(model, corpus / "lexicon.txt"), corpus / "unigram.arpa")
-    batch = Batch(replace(model, graph=built.graph, words=built.words), {"adapt": adapt})
-    words = batch.decode(open_inputs([str(corpus / "test")]))
-    assert count_errors(read_transcripts(corpus / "test/text"), words).percent <= most
+def test_word_errors_on_an4(shared, tmp_path, adapt, most):
+    corpus = shared / "data/an4"
+    call("graph", "--lm", corpus / "unigram.arpa", "--lexicon", corpus / "lexicon.txt", "-o", tmp_path)
+    ran = call("decode", corpus / "test", "--graph", tmp_path, "--adapt", adapt)
+    assert Corpus(corpus / "test").errors(ran.words).percent <= most
 
 
 def test_a_setting_gives_its_speed_level_and_noise():
@@ -52,6 +47,6 @@ def test_copies_are_repeatable_and_have_noises_without_words(shared, tmp_path):
     archives = [[(folder / "feats.ark").read_bytes() for folder in run] for run in (first, again)]
     assert archives[0] == archives[1]
     assert len(set(archives[0])) == 3
-    words = read_transcripts(tmp_path / "train/text")
-    assert read_transcripts(first[0] / "text") == words
-    assert read_transcripts(first[1] / "text") == {**words, "fash-an251-noise": []}
+    words = read_words(tmp_path / "train/text")
+    assert read_words(first[0] / "text") == words
+    assert read_words(first[1] / "text") == {**words, "fash-an251-noise": []}

@@ -1,31 +1,16 @@
 import pytest
 
-from online_mllr.formats.inputs import open_inputs
-from online_mllr.tasks.decode import Batch, Outcome
-from recipes.classes.__main__ import iterative
+from recipes.commands import run
 from recipes.comparison import SETTINGS, UNADAPTED, Comparison, Condition
+from recipes.corpus import Corpus
 
-STATIC = {"classes": "threshold", "max_passes": 2}
 
-
-@pytest.mark.parametrize(
-    ("condition", "options", "cmvn"),
-    [
-        (Condition("static", "static", STATIC), STATIC, "online"),
-        # Static mode normalises online features again, and Gales's protocol does not.
-        (iterative(2)[-1], {"classes": "iterative", "max_passes": 3}, "utterance"),
-    ],
-)
-def test_a_shared_first_pass_gives_what_the_command_gives(
-    shared, tri1, tmp_path, monkeypatch, condition, options, cmvn
-):
-    monkeypatch.setitem(SETTINGS, "cmvn", cmvn)
-    source = shared / "data" / "speechocean" / "dev_feats"
-    for name in ("feats.scp", "text", "utt2spk"):
-        lines = (source / name).read_text().replace(" feats.ark", f" {source}/feats.ark").splitlines(True)
-        (tmp_path / name).write_text("".join(lines[:8]))
-    test = Comparison(tri1, tmp_path, [condition], tmp_path / "work")
-    events = Batch(tri1, SETTINGS | options).run(open_inputs([str(tmp_path)]))
-    assert test.words(condition) == {each.key: each.words for each in events if isinstance(each, Outcome)}
-    assert test.words(condition) != test.words(UNADAPTED)
-    assert Comparison(tri1, tmp_path, [condition], tmp_path / "work", load=None).records == test.records
+@pytest.mark.parametrize("options", [{"classes": "threshold", "max_passes": 2}, {"classes": "iterative"}])
+def test_a_shared_first_pass_gives_what_the_command_gives(shared, kaldi, tri1, tmp_path, options):
+    corpus = Corpus(shared / "data/speechocean/dev_feats", 1)
+    corpus = corpus.where(lambda each: each.key <= corpus.utterances[7].key)
+    condition = Condition("static", "static", options)
+    test = Comparison(tri1, corpus, [condition], tmp_path / "work")
+    done = run("decode", corpus.write(tmp_path), model=kaldi / "tri1", **SETTINGS | options)
+    assert test.words(condition) == done.words != test.words(UNADAPTED)
+    assert Comparison(tri1, corpus, [condition], tmp_path / "work", load=None).records == test.records
