@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
+from socket import gethostname
 from typing import Any
 
 import distributed
@@ -39,7 +40,7 @@ def connect(address: str) -> Iterator["ClusterExecutor"]:
     except (OSError, ValueError) as error:
         raise OptionError(
             f"--scheduler={address}: no Dask scheduler answers there ({error}). "
-            "Start one with `dask scheduler`, and give the address that it prints, as in tcp://HOST:8786."
+            "Start one as docs/scaling.md shows, and give the address that it prints, as in tcp://HOST:8786."
         ) from None
     with client:
         yield ClusterExecutor(client)
@@ -55,45 +56,53 @@ class ClusterExecutor:
         self, work: Callable[[Shared, Item], Iterable[Out]], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Out]:
         name = f"online-mllr-{uuid.uuid4().hex}"
-        try:
+        with _explained():
             threads = self._threads()
-            # As a task's result, the parcel is sent once and passed among the workers, yet outlives them all.
-            parcel = self._submit(_checked, __version__, _pack((get_policy(), work, shared)), key=name)
-            # Left alone, Dask would queue everything on the worker that has the parcel. Idle ones still steal.
-            futures = (
-                self._submit(_perform, name, parcel, _pack(item), workers=worker, allow_other_workers=True)
-                for item, worker in zip(items, cycle(threads))
-            )
-            for future in in_order(futures, max(_AHEAD, 4 * len(threads))):
-                outputs, records = pickle.loads(future.result())
-                for record in records:
-                    logging.getLogger(record.name).handle(record)
-                yield from outputs
-        except ImportError as error:
-            raise OnlineMllrError(f"A worker lacks a package ({error}). Install online-mllr there.") from None
-        except distributed.KilledWorker:
-            raise OnlineMllrError(
-                "Several workers died on the same piece of work. See their logs, and their --memory-limit."
-            ) from None
-        except (CancelledError, OSError):
-            raise OnlineMllrError(
-                "The Dask scheduler was lost. Start it again, and repeat the run."
-            ) from None
+        # As a task's result, the parcel is sent once and passed among the workers, yet outlives them all.
+        parcel = self._submit(_checked, __version__, _pack((get_policy(), work, shared)), key=name)
+        # Left alone, Dask would queue everything on the worker that has the parcel. Idle ones still steal.
+        futures = (
+            self._submit(_perform, name, parcel, _pack(item), workers=worker, allow_other_workers=True)
+            for item, worker in zip(items, cycle(threads))
+        )
+        for future in in_order(futures, max(_AHEAD, 4 * len(threads))):
+            with _explained():
+                outputs, records, failure = pickle.loads(future.result())
+            for record in records:
+                logging.getLogger(record.name).handle(record)
+            yield from outputs
+            if failure:
+                raise failure
 
     def _threads(self) -> list[str]:
         """The address of each thread's worker."""
         while not (workers := self._client.nthreads()):
-            _log.info("Waiting for a worker. Start one with `dask worker` and the scheduler's address.")
+            _log.info("Waiting for a worker. Start a `dask worker` as docs/scaling.md shows.")
             self._client.wait_for_workers(1)
         return [
             worker for turn in range(max(workers.values())) for worker in workers if turn < workers[worker]
         ]
 
     def _submit(self, *call: Any, **how: Any) -> Any:
-        if self._client.status != "running":
-            raise CancelledError
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a model is large
+        with _explained(), warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large model
+            if self._client.status != "running":
+                raise CancelledError
             return self._client.submit(*call, pure=False, **how)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Around calls to Dask alone, where an OSError is one of the connection."""
+    try:
+        yield
+    except ImportError as error:
+        raise OnlineMllrError(f"A worker lacks a package ({error}). Install online-mllr there.") from None
+    except distributed.KilledWorker:
+        raise OnlineMllrError(
+            "Several workers died on the same piece of work. See their logs, and their --memory-limit."
+        ) from None
+    except (CancelledError, OSError):
+        raise OnlineMllrError("The Dask scheduler was lost. Start it again, and repeat the run.") from None
 
 
 def _pack(value: object) -> bytes:
@@ -111,7 +120,7 @@ def _checked(version: str, parcel: bytes) -> bytes:
 
 
 def _perform(name: str, parcel: bytes, item: bytes) -> bytes:
-    """On a worker: all that the work yields, and all that it logs."""
+    """On a worker: all that the work yields, all that it logs, and what ended it if that was an OSError."""
     with _opening:
         if name not in _opened:
             threadpool_limits(1)  # as in a local run, so that sums are made in the same order
@@ -123,7 +132,10 @@ def _perform(name: str, parcel: bytes, item: bytes) -> bytes:
     logger, recorder = logging.getLogger("online_mllr"), _Recorder()
     logger.addHandler(recorder)
     try:
-        return pickle.dumps((list(work(shared, pickle.loads(item))), recorder.records))
+        return pickle.dumps((list(work(shared, pickle.loads(item))), recorder.records, None))
+    except OSError as error:  # raised through Dask, it would pass for a lost connection
+        failure = OnlineMllrError(f"On the worker {gethostname()}: {error}. Check its files and free space.")
+        return pickle.dumps(([], recorder.records, failure))
     finally:
         logger.removeHandler(recorder)
 

@@ -174,6 +174,25 @@ def test_what_is_shared_is_packed_once_and_unpacked_once_by_each_worker(running,
     assert sorted((tmp_path / "events").read_text().splitlines()) == sorted(expected)
 
 
+def _read(_, path):
+    yield path.read_bytes()
+
+
+def test_an_oserror_of_the_work_or_its_items_is_not_a_lost_scheduler(running, tmp_path):
+    absent = tmp_path / "absent"
+    with cluster.connect(running.address) as executor:
+        with pytest.raises(OnlineMllrError, match=r"On the worker .*No such file.*absent"):
+            list(executor.run(_read, None, [absent]))
+        with pytest.raises(FileNotFoundError):
+            list(executor.run(_read, None, _read(None, absent)))
+
+
+def test_each_documented_dask_command_keeps_its_web_server_on_this_machine():
+    lines = [line for line in (ROOT / "docs/scaling.md").read_text().splitlines() if line.startswith("dask ")]
+    assert len(lines) == 2
+    assert all("--dashboard-address 127.0.0.1:" in line for line in lines)
+
+
 def test_a_worker_killed_in_mid_run_changes_nothing(running, data, tmp_path):
     """The command that gives one speaker's last recording kills its worker, the first time that it runs."""
     expected = call("decode", data, "--profiles=one")
