@@ -51,14 +51,17 @@ def decode_fst(content: bytes, name: str) -> Graph:
 
 def encode_fst(graph: Graph) -> bytes:
     """As a vector FST, which every Kaldi and OpenFst tool reads."""
-    header = struct.pack("<ii6si8s", _MAGIC, 6, b"vector", 8, b"standard")
-    header += struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, graph.start, graph.num_states, 0)
     heads, is_arc = _vector_layout(graph.offsets)
     body = np.zeros(len(is_arc), "<i4")
     body[heads] = graph.final_costs.astype("<f4").view("<i4")
     body[heads + 1] = np.diff(graph.offsets)
     body[is_arc] = np.ascontiguousarray(graph.arcs).view("<i4")
-    return header + body.tobytes()
+    return vector_header("standard", graph.start, graph.num_states) + body.tobytes()
+
+
+def vector_header(arc_kind: str, start: int, states: int) -> bytes:
+    kinds = struct.pack("<ii6si", _MAGIC, 6, b"vector", len(arc_kind)) + arc_kind.encode()
+    return kinds + struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
 
 
 class _Cursor:

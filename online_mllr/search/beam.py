@@ -66,17 +66,18 @@ def advance(
     scoring: tuple[Floats, Ints, Floats],
     table: Floats,
     limits: tuple[int, int, float],
-    progress: tuple[int, int, int],
+    progress: tuple[int, int, int, int],
 ) -> tuple[int, int, int, int]:
     """Search the rows of `table` (T, P), computing with `scoring` the log likelihoods that are NaN.
 
-    `progress` is (frame, live tokens, trail length). Returns it moved on, and the cost taken off all tokens.
-    Stops early, after a whole frame, if the trail is full. Zero live tokens mean that no path goes on.
+    `progress` is (frame, frame to stop before, live tokens, trail length). Returns the frame, tokens and length
+    moved on, and the cost taken off all tokens. Stops early, after a whole frame, if the trail is full.
+    Zero live tokens mean that no path goes on.
     """
     beam, max_active, scale = limits
-    frame, live, length = progress
+    frame, stop, live, length = progress
     removed = 0
-    while frame < len(table) and live:
+    while frame < stop and live:
         best, width, next_width = _beam_widths(work, live, beam, max_active)
         moves = _list_moves(states, hops, work, live, best + width, best + next_width)
         if moves < _MIN_ACTIVE:  # the leaders are at a dead end, or before a costly arc

@@ -13,8 +13,9 @@ class SearchOptions:
     beam: float = 10.0
     max_active: int = 1500
     acoustic_scale: float = 0.06
+    lattice_beam: float | None = None  # without one, a search keeps only its best path
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("beam", "max_active", "acoustic_scale"))
+        check_options(self, positive=("beam", "max_active", "acoustic_scale", "lattice_beam"))
         if self.acoustic_scale > 1000:
             raise OptionError(f"--acoustic-scale={self.acoustic_scale} is too large: 0.05 to 1 is usual.")

@@ -7,13 +7,15 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.scoring import Scorer
 from online_mllr.errors import InputError
-from online_mllr.search import beam
+from online_mllr.search import beam, losers
 from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
+from online_mllr.search.trellis import MARK, MOST_KEPT, Trellis, keep_near, winners_of
 
 _TABLE_CELLS = 1 << 20  # scores held at once
 _FIRST_TRAIL = 1 << 21  # steps; enough for most utterances, and untouched pages cost nothing
 _LONGEST_TRAIL = 1 << 27
+_TIE = 8  # a loser loses by at least this, so that a lattice's best path is the search's
 _NO_SCORING = (np.empty((0, 0), np.float32), np.empty(0, np.int64), np.empty((0, 0), np.float32))
 
 
@@ -48,6 +50,12 @@ class BestPath:
     cost: float  # graph costs less scaled log likelihoods
     complete: bool  # whether it ends in a final state
 
+    @classmethod
+    def along(cls, labels: Ints, words: Ints, cost: float, complete: bool) -> "BestPath":
+        """From the labels and words of its arcs, where 0 is none."""
+        emits, says = labels != 0, words != 0
+        return cls(labels[emits], words[says], (np.cumsum(emits) - emits)[says], cost, complete)
+
 
 class Decoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
@@ -57,20 +65,26 @@ class Decoder:
         width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
         self._limits = (width, min(int(options.max_active), beam.PLACE), float(options.acoustic_scale))
         self._work = beam.Workspace.of_size(len(network.states), len(network.hops), network.num_pdfs)
+        self._lattice_beam = options.lattice_beam and int(min(options.lattice_beam * beam.UNIT, beam.CEILING))
         self._trail = np.empty(_FIRST_TRAIL, beam.STEP)
+        self._marks = None if options.lattice_beam is None else np.empty(_FIRST_TRAIL, MARK)
         self.reset()
 
     def reset(self) -> None:
         network, work = self._network, self._work
-        self._removed = 0
+        self._removed, self._frames, self._slack = 0, 0, self._lattice_beam or 0
         while True:
             work.tokens[network.start], work.reached[0] = 0, network.start  # step 0 stands for the start
             self._live, self._length = beam.follow_epsilons(
                 network.states, network.hops, work, self._trail, 1, 1, beam.CEILING
             )
             if self._length < len(self._trail):
-                return
+                break
             self._grow_trail(0)
+        if self._marks is not None:
+            self._length = losers.mark(
+                network.states, network.hops, work, self._trail, self._marks, self._live, 0, self._length
+            )
 
     def advance(self, scorer: Scorer, features: Floats) -> None:
         """Search features (T, D), scoring only the pdfs that the beam reaches."""
@@ -92,18 +106,50 @@ class Decoder:
         if not len(live):
             nothing = np.empty(0, np.int32)
             return BestPath(nothing, nothing, nothing, np.inf, False)
-        costs = (live["token"] >> 32) / beam.UNIT
-        closed = costs + self._network.final_costs[live["state"]]
-        complete = final and bool(closed.min() < np.inf)
-        costs = closed if complete else costs
+        closing, complete = self._closing_costs(final)
+        costs = (live["token"] >> 32) / beam.UNIT + closing
         winner = costs.argmin()
         room = np.empty(self._length, np.uint32)
         begin = beam.trace_back(self._trail, int(live["token"][winner] & beam.PLACE), room)
         arcs = self._network.arcs.take(room[begin:])
-        emits, says = arcs["label"] != 0, arcs["word"] != 0
-        frames = np.cumsum(emits) - emits
         cost = float(costs[winner]) + self._removed / beam.UNIT
-        return BestPath(arcs["label"][emits], arcs["word"][says], frames[says], cost, complete)
+        return BestPath.along(arcs["label"], arcs["word"], cost, complete)
+
+    def trellis(self) -> Trellis:
+        """The paths within the lattice's beam of `best_path`. This ends the utterance."""
+        assert self._marks is not None, "the options give no lattice_beam"
+        tokens, closing = self._work.live["token"][: self._live], self._closing_costs(True)[0]
+        costs = (tokens >> 32) + closing * np.float64(beam.UNIT)
+        behind = costs - costs.min(initial=np.inf)
+        near = behind <= self._slack
+        ends = tokens[near] & beam.PLACE
+        slacks = (self._slack - behind[near]).astype(np.int64)
+        length, self._live = keep_near(self._trail[: self._length], self._marks, ends, slacks), 0
+        steps, winners = self._trail[1:length], winners_of(self._marks[:length])
+        costs, lost = self._marks["cost"][:length], winners != np.arange(length)
+        nodes = (np.cumsum(~lost) - 1)[winners]
+        arcs, graph = self._network.arcs.take(steps["arc"]), self._network.hops["cost"][steps["arc"]]
+        acoustic = costs[1:] - costs[steps["previous"]] - graph + self._removed / max(self._frames, 1)
+        tied = (lost & (costs < costs[winners] + _TIE))[1:]
+        final_costs = np.full(nodes.max() + 1, np.inf)
+        if len(ends):
+            final_costs[nodes[ends]] = closing[near] + (behind[near] < _TIE) * _TIE / beam.UNIT
+            final_costs[nodes[ends[behind[near].argmin()]]] -= _TIE / beam.UNIT
+        return Trellis.from_arcs(
+            final_costs,
+            sources=nodes[steps["previous"]],
+            targets=nodes[1:],
+            labels=arcs["label"],
+            words=arcs["word"],
+            graph=(graph + _TIE * tied) / beam.UNIT,
+            acoustic=acoustic * (arcs["label"] != 0) / beam.UNIT,
+        )
+
+    def _closing_costs(self, final: bool) -> tuple[Floats, bool]:
+        """Of each live token: its state's final cost, or zeros if not `final` or none has one. And whether those."""
+        costs = self._network.final_costs[self._work.live["state"][: self._live]]
+        complete = final and bool((costs < np.inf).any())
+        return costs if complete else np.zeros_like(costs), complete
 
     def _check_width(self, pdfs: int) -> None:
         if pdfs < self._network.num_pdfs:
@@ -115,23 +161,34 @@ class Decoder:
         network, frame = self._network, 0
         while True:
             began = frame
-            frame, self._live, self._length, removed = beam.advance(
-                network.states,
-                network.hops,
-                self._work,
-                self._trail,
-                scoring,
-                table,
-                self._limits,
-                (frame, self._live, self._length),
+            search = (network.states, network.hops, self._work, self._trail, scoring, table, self._limits)
+            progress = (frame, len(table), self._live, self._length)
+            frame, self._live, self._length, removed = (
+                beam.advance(*search, progress)
+                if self._marks is None
+                else losers.advance(*search, progress, self._marks)
             )
-            self._removed += removed
+            self._removed, self._frames = self._removed + removed, self._frames + frame - began
             if frame == len(table) or not self._live:
                 return
             full = self._length
-            self._length = beam.compact(self._trail, self._work.live[: self._live], np.zeros(full, np.uint32))
+            self._compact()
             if 2 * self._length > len(self._trail) or (frame == began and self._length == full):
                 self._grow_trail(self._length)
+
+    def _compact(self) -> None:
+        live = self._work.live[: self._live]
+        if self._marks is None:
+            self._length = beam.compact(self._trail, live, np.zeros(self._length, np.uint32))
+            return
+        ends = live["token"] & beam.PLACE
+        while True:
+            slacks = np.full(len(ends), self._slack)
+            self._length = keep_near(self._trail[: self._length], self._marks, ends, slacks)
+            if self._length <= MOST_KEPT or not self._slack:
+                break
+            self._slack = self._slack * 7 // 8
+        live["token"] = live["token"] & ~beam.PLACE | ends
 
     def _grow_trail(self, used: int) -> None:
         if len(self._trail) >= _LONGEST_TRAIL:
@@ -141,3 +198,6 @@ class Decoder:
             )
         old, self._trail = self._trail, np.empty(2 * len(self._trail), beam.STEP)
         self._trail[:used] = old[:used]
+        if self._marks is not None:
+            old, self._marks = self._marks, np.empty(len(self._trail), MARK)
+            self._marks[:used] = old[:used]

@@ -1,0 +1,88 @@
+"""How much of a lattice's probability agrees with each word of its best path.
+
+Every path is aligned with those words by edit distance, all at once, as in Xu, Povey, Mangu and Zhu's minimum
+Bayes risk decoding (2011). No times are needed, and agreement is judged just as errors are counted.
+"""
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.kernels.jit import inlined, kernel
+from online_mllr.search.lattice import Lattice
+
+_BAND = 16  # words by which a path may run ahead of the best or behind it; so time and memory grow linearly
+_MATCH, _INSERT, _DELETE = range(3)
+
+
+def word_posteriors(lattice: Lattice, words: Ints, sharpness: float) -> Floats:
+    """Of each of `words`, where a path's log probability is its cost times -`sharpness`."""
+    posteriors = np.zeros(len(words))
+    if len(lattice.arcs):
+        shares, depths = _shares(lattice.arcs, -sharpness * lattice.costs, lattice.num_states)
+        _agree(lattice.arcs, shares, depths, words.astype(np.int32), posteriors)
+    return posteriors.clip(0, 1)
+
+
+@kernel
+def _shares(arcs: np.ndarray, scores: Floats, states: int) -> tuple[Floats, Ints]:
+    """Each arc's share of the probability that enters its target, and the words on the likeliest way to each state."""
+    forward, best, depths = np.full(states, -np.inf), np.full(states, -np.inf), np.zeros(states, np.int64)
+    forward[0], shares = 0.0, np.empty(len(arcs))
+    for i in range(len(arcs)):
+        source, target = arcs[i]["source"], arcs[i]["target"]
+        shares[i] = forward[source] + scores[i]
+        forward[target] = np.logaddexp(forward[target], shares[i])
+        if shares[i] > best[target]:
+            best[target], depths[target] = shares[i], depths[source] + (arcs[i]["word"] != 0)
+    for i in range(len(arcs)):
+        shares[i] = np.exp(shares[i] - forward[arcs[i]["target"]])
+    return shares, depths
+
+
+@kernel
+def _agree(arcs: np.ndarray, shares: Floats, depths: Ints, words: Ints, posteriors: Floats) -> None:
+    """`distances[s, k]` is the mean edit distance from the paths into s to the first `lows[s] + k` words."""
+    width = min(2 * _BAND, len(words)) + 1
+    lows = np.empty_like(depths)
+    for state in range(len(depths)):
+        lows[state] = max(0, min(depths[state] - _BAND, len(words) + 1 - width))
+    lows[-1] = len(words) + 1 - width
+    distances, row = np.zeros((len(depths), width)), np.empty(width)
+    moves = np.empty((len(arcs), width), np.int8)
+    for k in range(width):
+        distances[0, k] = k
+    for i in range(len(arcs)):
+        source, target, word = arcs[i]["source"], arcs[i]["target"], arcs[i]["word"]
+        for k in range(width):
+            count = lows[target] + k
+            # A little more than a substitution, so that ties go to pairs of words.
+            row[k], moves[i, k] = (
+                _at(distances, source, count - lows[source]) + 1.00001 * (word != 0),
+                _INSERT,
+            )
+            if word and count:
+                paired = _at(distances, source, count - 1 - lows[source]) + (word != words[count - 1])
+                if paired <= row[k]:
+                    row[k], moves[i, k] = paired, _MATCH
+            if k and row[k - 1] + 1 < row[k]:
+                row[k], moves[i, k] = row[k - 1] + 1, _DELETE
+            distances[target, k] += shares[i] * row[k]
+    masses = np.zeros((len(depths), width))
+    masses[-1, -1] = 1.0
+    for i in range(len(arcs) - 1, -1, -1):
+        source, target, carried = arcs[i]["source"], arcs[i]["target"], 0.0
+        for k in range(width - 1, -1, -1):
+            carried += shares[i] * masses[target, k]
+            if moves[i, k] != _DELETE:
+                count = lows[target] + k - (moves[i, k] == _MATCH)
+                if moves[i, k] == _MATCH and arcs[i]["word"] == words[count]:
+                    posteriors[count] += carried
+                masses[source, max(0, min(count - lows[source], width - 1))] += carried
+                carried = 0.0
+
+
+@inlined
+def _at(distances: Floats, state: int, k: int) -> float:
+    """Outside the band, each further word is one more error."""
+    inside = max(0, min(k, distances.shape[1] - 1))
+    return float(distances[state, inside] + abs(k - inside))
