@@ -135,7 +135,7 @@ def keep_near(trail: np.ndarray, marks: np.ndarray, ends: Ints, slacks: Ints) ->
                 room[step] = max(left, 0)
                 if left > room[source]:
                     room[source], pending[source] = left, True
-                    following = max(following, source)  # an epsilon arc may come from a later step
+                    following = max(following, int(source))  # an epsilon arc may come from a later step
                 step = np.int64(marks[step]["rival"])
         place = following
     kept = np.empty(len(trail), np.uint32)
