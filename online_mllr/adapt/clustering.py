@@ -14,7 +14,7 @@ from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import fuzzy, rows
 from online_mllr.adapt.estimator import FRAMES_PER_UNKNOWN
-from online_mllr.adapt.mllr import Regression
+from online_mllr.adapt.regression import Regression
 from online_mllr.trees.merging import Observed
 from online_mllr.trees.splitting import acoustic_tree, grow_tree, two_means
 from online_mllr.trees.tree import NO_NODE, Mixing, RegressionTree

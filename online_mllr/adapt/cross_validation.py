@@ -6,7 +6,7 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats
 from online_mllr.adapt import rows
-from online_mllr.adapt.mllr import Regression
+from online_mllr.adapt.regression import Regression
 
 
 def validated(regression: Regression, folds: Sequence[tuple[Floats, Floats]], candidates: Bools) -> Bools:

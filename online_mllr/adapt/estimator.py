@@ -9,12 +9,13 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.adapt import fmllr, mce, rows, variance
+from online_mllr.adapt import rows
 from online_mllr.adapt.cross_validation import validated
-from online_mllr.adapt.map import map_means
-from online_mllr.adapt.mllr import Correction, Regression
+from online_mllr.adapt.methods import fmllr, mce, variance
+from online_mllr.adapt.methods.map import map_means
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.refinement import may_have_transform, refine, refines
+from online_mllr.adapt.regression import Correction, Regression
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, by_gaussian, total
 from online_mllr.adapt.tied import centred, tied_sums
 from online_mllr.adapt.transforms import Transforms

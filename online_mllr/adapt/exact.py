@@ -13,11 +13,12 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.adapt import fmllr, rows
+from online_mllr.adapt import rows
 from online_mllr.adapt.ascent import Objective, ascend
 from online_mllr.adapt.estimator import Estimator
-from online_mllr.adapt.mllr import Correction
+from online_mllr.adapt.methods import fmllr
 from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.regression import Correction
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError

@@ -4,8 +4,8 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.adapt import fuzzy, rows
-from online_mllr.adapt.mllr import Regression
 from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.regression import Regression
 from online_mllr.trees.classes import nearest_chosen
 from online_mllr.trees.tree import NO_NODE, Mixing, Predictors, RegressionTree
 

@@ -10,8 +10,9 @@ import numpy as np
 from online_mllr._arrays import Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.trends import COEFFICIENTS, Trends
-from online_mllr.adapt import mce, rows
+from online_mllr.adapt import rows
 from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.methods import mce
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
 from online_mllr.adapt.transforms import Transforms

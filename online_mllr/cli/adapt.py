@@ -113,10 +113,10 @@ def command(
       online-mllr adapt adapt.scp --model si.mmf --text words.mlf --config headapt --output out
     """
     from online_mllr.formats.inputs import open_inputs
+    from online_mllr.models.aligner import BEAM
     from online_mllr.models.model import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
     from online_mllr.parallel.sharding import Shard
-    from online_mllr.recognition.aligner import BEAM
     from online_mllr.speaker.export import Exporter
     from online_mllr.speaker.imports import read_imported
     from online_mllr.tasks.decode import Finished

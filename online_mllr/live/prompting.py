@@ -12,8 +12,8 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.lexicon import read_phrases
+from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
-from online_mllr.recognition.aligner import Aligner
 from online_mllr.recognition.listener import Listener
 from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.speaker import Speaker

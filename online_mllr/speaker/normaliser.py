@@ -7,10 +7,10 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.profiles import SpeakerState
 from online_mllr.frontend.cmvn import cmvn_stats
 from online_mllr.frontend.stream import Stream
 from online_mllr.models.model import Model
+from online_mllr.speaker.storage import SpeakerState
 
 
 def is_raw(model: Model, frames: Floats, name: str = "The input") -> bool:

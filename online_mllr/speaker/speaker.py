@@ -19,11 +19,11 @@ from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.adapt.trended import TrendEstimator
 from online_mllr.errors import OptionError
-from online_mllr.formats.profiles import SpeakerState
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 from online_mllr.models.trees import check_tree
 from online_mllr.speaker.profile import Profile, state_of
+from online_mllr.speaker.storage import SpeakerState
 from online_mllr.trees.splitting import acoustic_tree
 from online_mllr.trees.tree import RegressionTree
 

@@ -10,8 +10,8 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.adapt import mce
 from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.adapt.methods import mce
 from online_mllr.adapt.statistics import total
 from online_mllr.errors import InputError, OptionError
 from online_mllr.graph.lexicon import AnyCase

@@ -14,10 +14,10 @@ from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.alignments import StoredPosteriors, read_alignment, read_posteriors
 from online_mllr.formats.kaldi.tables import failing, read_table
+from online_mllr.models.aligner import BEAM, Aligner, gaussian_posteriors
 from online_mllr.models.model import Model
 from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.parallel.sharding import Shard, by_speaker
-from online_mllr.recognition.aligner import BEAM, Aligner, gaussian_posteriors
 from online_mllr.speaker.adapter import pdf_posteriors
 from online_mllr.speaker.imports import Imported
 from online_mllr.speaker.normaliser import Normaliser

@@ -23,10 +23,10 @@ from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
 from online_mllr.formats.phone_classes import read_phone_classes
+from online_mllr.models.aligner import BEAM, Aligner
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 from online_mllr.parallel.sharding import Shard, by_speaker
-from online_mllr.recognition.aligner import BEAM, Aligner
 from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.speaker import settings_for
 from online_mllr.tasks.features import ready_features

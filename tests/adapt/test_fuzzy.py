@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from online_mllr.adapt import fuzzy, rows
-from online_mllr.adapt.mllr import Regression
+from online_mllr.adapt.regression import Regression
 from online_mllr.trees.tree import Mixing, Predictors, RegressionTree
 from tests.trees.support import DIM, estimate, gain, moved, observe, random_matrices, random_mixtures
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.adapt import mce
+from online_mllr.adapt.methods import mce
 from online_mllr.search.trended import search_words
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.tasks.discriminate import discriminate

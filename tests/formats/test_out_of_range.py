@@ -9,9 +9,9 @@ from online_mllr import Adapter, Profile, load_model
 from online_mllr.errors import InputError
 from online_mllr.formats.kaldi.mdl import encode_mdl, read_mdl
 from online_mllr.formats.kaldi.tables import TableWriter
-from online_mllr.formats.profiles import write_profile
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import state_of
+from online_mllr.speaker.storage import write_profile
 from tests.toy import toy_model
 
 

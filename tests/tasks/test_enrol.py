@@ -15,8 +15,8 @@ from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import read_table
+from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import load_without_graph
-from online_mllr.recognition.aligner import Aligner
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import Profile, state_of
 from online_mllr.speaker.speaker import Speaker

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from online_mllr.errors import InputError
 from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.mmf_writer import encode_mmf, with_mixtures
+from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import load_model, load_without_graph
-from online_mllr.recognition.aligner import Aligner
 
 OPTIONS = '~o <VecSize> 2 <MFCC_E> <StreamInfo> 1 2\n~v "varFloor1" <Variance> 2 0.1 0.1\n'
 MODELS = r"""~v "wide" <Variance> 2 4 9

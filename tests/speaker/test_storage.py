@@ -4,14 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from online_mllr import Adapter, OnlineMllrError, Profile, speaker
-from online_mllr.formats.profiles import read_profile, write_profile
+from online_mllr import Adapter, OnlineMllrError, Profile
+from online_mllr.speaker import speaker
+from online_mllr.speaker.storage import read_profile, write_profile
 from tests.toy import apply, draw, random_transform, toy_model
 
 MODEL = toy_model(pdfs=12, dim=3)
 # Each is `taught(2)`, by its version's default method. Never write them again.
 METHODS = {1: "fmllr+mllr", 2: "fmllr+mllr+smooth"}
-STORED = Path(__file__).with_name("version2.profile")
+STORED = Path(__file__).parents[1] / "formats" / "version2.profile"
 
 
 def teach(adapter, seed):
