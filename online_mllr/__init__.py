@@ -10,7 +10,8 @@ from online_mllr._version import __version__ as __version__
 from online_mllr.errors import OnlineMllrError
 
 if TYPE_CHECKING:
-    from online_mllr.models.model import Model, load_model
+    from online_mllr.models.loading import load_model
+    from online_mllr.models.model import Model
     from online_mllr.models.trees import load_tree, save_tree
     from online_mllr.models.vocabulary import with_vocabulary
     from online_mllr.recognition.recognizer import Recognizer
@@ -43,7 +44,7 @@ _HOMES = {
     "Result": "recognition.results",
     "Word": "recognition.results",
     "build_tree": "tasks.tree",
-    "load_model": "models.model",
+    "load_model": "models.loading",
     "load_tree": "models.trees",
     "save_tree": "models.trees",
     "with_vocabulary": "models.vocabulary",

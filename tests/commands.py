@@ -13,7 +13,7 @@ import soundfile
 from online_mllr.cli.main import run
 from online_mllr.formats.audio import read_audio
 from online_mllr.formats.text import read_keyed, read_transcripts
-from online_mllr.models.model import BUNDLED
+from online_mllr.models.loading import BUNDLED
 
 ROOT, DEMO, RATE = Path(__file__).parents[1], BUNDLED.parent / "demo", 16000
 COMMAND = [sys.executable, "-m", "online_mllr"]

@@ -8,7 +8,7 @@ import kaldiio
 import numpy as np
 import soundfile
 
-from online_mllr.models.model import BUNDLED
+from online_mllr.models.loading import BUNDLED
 from tests.commands import RATE, call, sentences, write_data
 
 _PREPARATION = (

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from online_mllr.acoustic.trends import Trends, word_hmms
-from online_mllr.models.model import Model
+from online_mllr.models.trended import TrendedModel
 
 
 def toy_words(order, words=4, states=3, dim=3, seed=0):
@@ -15,7 +15,7 @@ def toy_words(order, words=4, states=3, dim=3, seed=0):
     )
     trends = Trends.of(coefficients, random.uniform(0.5, 2, (words * states, dim)))
     acoustic = word_hmms([f"word{n}" for n in range(words)], trends)
-    return Model(Path("toy"), acoustic, words=acoustic.phones.names)
+    return TrendedModel.of(acoustic, Path("toy/final.mdl"))
 
 
 def path_means(coefficients, first, durations):

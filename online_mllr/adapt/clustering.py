@@ -13,7 +13,6 @@ import numpy as np
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import fuzzy, rows
-from online_mllr.adapt.estimator import FRAMES_PER_UNKNOWN
 from online_mllr.adapt.regression import Regression
 from online_mllr.trees.merging import Observed
 from online_mllr.trees.splitting import acoustic_tree, grow_tree, two_means
@@ -143,7 +142,7 @@ class _Halves:
         """(2, C) what each base class would gain from each side's transform, once those are estimated again."""
         speaker, mixtures, factors = self.speaker, self._regression.mixtures, self._grams.copy()
         frames = np.bincount(self._sides[self._classes], speaker.counts, 2)
-        least = FRAMES_PER_UNKNOWN * len(self._regression.columns)
+        least = rows.FRAMES_PER_UNKNOWN * len(self._regression.columns)
         for side in np.flatnonzero(rows.factorise(factors) & (frames > least)):
             self._steps[side] = rows.solve(factors[side], self._targets[side])
         means, counts = mixtures.means[speaker.gaussians], speaker.counts[:, None]

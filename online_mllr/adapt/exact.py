@@ -4,7 +4,7 @@ Write a precision matrix as Λ + C, where Λ is the inverse of the covariance's 
 estimator's auxiliary function, priors and all; the *coupling* C adds a quadratic that ties the rows together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,11 +12,13 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.full import FullMixtures
-from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import rows
 from online_mllr.adapt.ascent import Objective, ascend
 from online_mllr.adapt.estimator import Estimator
-from online_mllr.adapt.methods import fmllr
+from online_mllr.adapt.feature_sums import FeatureSums, estimate_fmllr
+from online_mllr.adapt.method import Evidence, Method, Shapes, Speech
+from online_mllr.adapt.methods.fmllr import Fmllr
+from online_mllr.adapt.methods.mllr import Mllr
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.regression import Correction
 from online_mllr.adapt.statistics import Statistics
@@ -39,7 +41,7 @@ def full_estimator(
             raise OptionError(f"Fuzzy classes have no exact update for full covariances. {cure}")
         return ExactEstimator(mixtures, silent, tree, options, copies)
     if options.covariance == "diagonal-precision":
-        if "variance" in options.methods:
+        if "variance_scales" in options.parts:
             raise OptionError(f"--method=variance needs the true variances, not the precisions'. {cure}")
         mixtures = replace(mixtures, variances=1 / mixtures.covariances.inverses.diagonal(axis1=1, axis2=2))
     return Estimator(mixtures, silent, tree, options, copies)
@@ -49,69 +51,93 @@ class ExactEstimator(Estimator):
     mixtures: FullMixtures
     tolerance = 1e-3  # the gain for each frame, in one iteration, below which an update has converged
 
-    def empty(self) -> Statistics:
-        stats = super().empty()
-        if stats.feature_grams is not None:
-            pairs, dim = stats.feature_grams.shape
-            stats.coupling_targets = np.zeros((dim + 1, dim))
-            stats.coupling_grams = np.zeros((dim * (dim + 1) // 2, pairs))
-        return stats
+    def _kinds(self) -> Mapping[str, type[Method]]:
+        exact = {"fmllr": ExactFmllr, "mllr": ExactMllr}
+        return {name: exact.get(name, kind) for name, kind in self.options.methods.items()}
 
-    def adopt(self, stats: Statistics, same_tree: bool) -> Statistics:
-        """Speech that a shortcut gathered has no coupling, and so goes on counting as it did."""
-        adopted = super().adopt(stats, same_tree)
-        if adopted.coupling_grams is not None and stats.coupling_grams is not None:
-            adopted.coupling_targets, adopted.coupling_grams = map(np.copy, _coupling_sums(stats))
-        return adopted
+    @cached_property
+    def couplings(self) -> Floats:
+        diagonals = self.mixtures.precisions[:, None] * np.eye(self.mixtures.dim)
+        return _padded(self.mixtures.covariances.inverses - diagonals)
 
-    def accumulate(
-        self, stats: Statistics, features: Floats, posteriors: Posteriors, weigh_silence: bool = True
-    ) -> None:
-        super().accumulate(stats, features, posteriors, weigh_silence)
-        if stats.coupling_targets is None or stats.coupling_grams is None:
-            return
-        weighted = posteriors.scaled(self._fmllr_weights[posteriors.ids]) if weigh_silence else posteriors
-        order, extended = np.argsort(posteriors.ids, kind="stable"), _padded(rows.extend(features))
-        seen, firsts = np.unique(posteriors.ids[order], return_index=True)
-        entries = posteriors.frames[order].astype(np.int64), weighted.weights[order].astype(np.float32)
+
+class ExactFmllr(Fmllr):
+    """Speech that a shortcut gathered has no coupling, and so goes on counting as it did."""
+
+    estimator: ExactEstimator
+
+    def shapes(self) -> Shapes:
+        """Also Σ γ Cμ x⁺, and Σ γ Cᵢⱼ x⁺x⁺ᵀ for each pair of rows."""
+        dim = self.mixtures.dim
+        grams = (rows.pairs(dim), rows.pairs(dim + 1))
+        return super().shapes() | {"coupling_targets": (dim + 1, dim), "coupling_grams": grams}
+
+    def accumulate(self, stats: Statistics, speech: Speech) -> None:
+        super().accumulate(stats, speech)
+        found = self._weighted(speech)
+        order, extended = np.argsort(found.ids, kind="stable"), _padded(rows.extend(speech.features))
+        seen, firsts = np.unique(found.ids[order], return_index=True)
+        entries = found.frames[order].astype(np.int64), found.weights[order].astype(np.float32)
         scatters = _scatters(extended, *entries, np.append(firsts, len(order)))
-        stats.coupling_targets += scatters[:, -extended.shape[1] :].T @ self._coupled_means[seen]
-        stats.coupling_grams += self._packed_couplings[seen].T @ scatters
+        stats.own["coupling_targets"] += scatters[:, -extended.shape[1] :].T @ self._coupled_means[seen]
+        stats.own["coupling_grams"] += self._packed_couplings[seen].T @ scatters
 
-    def feature_objective(
-        self, stats: Statistics, sums: fmllr.FeatureSums, point: Floats
-    ) -> tuple[Objective, Floats]:
-        """fMLLR's, of which `sums` are the diagonal part; and its quadratic's gradient at `point` (D+1, D)."""
-        targets, couplings = _coupling_sums(stats)
+    def objective(self, stats: Statistics, sums: FeatureSums, point: Floats) -> tuple[Objective, Floats]:
+        """Of which `sums` are the diagonal part; and its quadratic's gradient at `point` (D+1, D)."""
 
         def bend(direction: Floats) -> Floats:
-            return rows.multiply(sums.grams, direction) + _couple_rows(couplings, direction.T.copy()).T
+            coupled = _couple_rows(stats.own["coupling_grams"], direction.T.copy()).T
+            return rows.multiply(sums.grams, direction) + coupled
 
         def propose(point: Floats, slope: Floats) -> Floats:
             matched = sums._replace(targets=slope + rows.multiply(sums.grams, point))
-            found = fmllr.estimate_fmllr(matched, self._feature_columns, point.T.copy(), _SWEEPS)
+            found = estimate_fmllr(matched, self._columns, point.T.copy(), _SWEEPS)
             return np.zeros_like(point) if found is None else np.ascontiguousarray(found.T - point)
 
-        return Objective(bend, propose, sums.frames), sums.targets + targets - bend(point)
+        return Objective(bend, propose, sums.frames), sums.targets + stats.own["coupling_targets"] - bend(
+            point
+        )
 
-    def _solve_fmllr(self, stats: Statistics, sums: fmllr.FeatureSums, start: Floats | None) -> Floats | None:
-        if start is None and (start := super()._solve_fmllr(stats, sums, None)) is None:
+    def _solve(self, stats: Statistics, sums: FeatureSums, start: Floats | None) -> Floats | None:
+        if start is None and (start := super()._solve(stats, sums, None)) is None:
             return None
-        objective, slope = self.feature_objective(stats, sums, point := start.T.copy())
-        return ascend(objective, point, slope, self.tolerance * sums.frames).T.copy()
+        objective, slope = self.objective(stats, sums, point := start.T.copy())
+        return ascend(objective, point, slope, self.estimator.tolerance * sums.frames).T.copy()
 
-    def _with_feature(self, transforms: Transforms, stats: Statistics, feature: Floats | None) -> Transforms:
-        found = super()._with_feature(transforms, stats, feature)
-        if found.feature is None:
+    def _gain(self, stats: Statistics, sums: FeatureSums, feature: Floats) -> float:
+        identity = rows.identity(self.mixtures.dim)
+        slope = stats.own["coupling_targets"].T - _couple_rows(
+            stats.own["coupling_grams"], (feature + identity) / 2
+        )
+        return super()._gain(stats, sums, feature) + float(np.vdot(feature - identity, slope))
+
+    @cached_property
+    def _packed_couplings(self) -> Floats:
+        a, b = np.tril_indices(self.mixtures.dim)
+        return np.ascontiguousarray(self.estimator.couplings[:, a, b])
+
+    @cached_property
+    def _coupled_means(self) -> Floats:
+        means = np.ascontiguousarray(self.mixtures.means, np.float32)
+        return _couple(self.estimator.couplings, np.arange(len(means)), means)
+
+
+class ExactMllr(Mllr):
+    estimator: ExactEstimator
+
+    def estimate(self, transforms: Transforms, evidence: Evidence) -> Transforms:
+        found, stats = super().estimate(transforms, evidence), evidence.stats
+        if found.means is None:
             return found
-        (targets, couplings), identity = _coupling_sums(stats), rows.identity(self.mixtures.dim)
-        slope = targets.T - _couple_rows(couplings, (found.feature + identity) / 2)
-        gain = np.vdot(found.feature - identity, slope) / np.asarray(stats.feature_count)
-        return replace(found, gain=found.gain + float(gain))
-
-    def _mean_correction(self, stats: Statistics, transforms: Transforms) -> Correction:
         seen = np.flatnonzero(stats.counts)
-        counts, columns = stats.counts[seen].astype(np.float32), self.regression.columns
+        shifts = found.adapted_means(self.mixtures)[seen] - self.mixtures.means[seen]
+        errors = self._residuals(stats, transforms, seen) - 0.5 * stats.counts[seen, None] * shifts
+        gain = np.vdot(shifts, _couple(self.estimator.couplings, seen, errors.astype(np.float32)))
+        return replace(found, gain=found.gain + float(gain / found.occupancies[0]))
+
+    def _correction(self, stats: Statistics, transforms: Transforms) -> Correction:
+        seen, estimator = np.flatnonzero(stats.counts), self.estimator
+        counts, columns = stats.counts[seen].astype(np.float32), estimator.regression.columns
         extended = rows.extend(self.mixtures.long_means[seen]).astype(np.float32)
         residuals = self._residuals(stats, transforms, seen).astype(np.float32)
         matrix = np.zeros((extended.shape[1], self.mixtures.dim), np.float32)
@@ -119,7 +145,7 @@ class ExactEstimator(Estimator):
 
         def correct(node: int, system: Floats, factor: Floats, step: Floats) -> Floats:
             own = np.flatnonzero(self._members[node, seen])
-            means, couple = extended[own], partial(_couple, self._couplings, seen[own])
+            means, couple = extended[own], partial(_couple, estimator.couplings, seen[own])
             weighted = means * counts[own, None]
 
             def shifts(direction: Floats) -> Floats:
@@ -134,20 +160,11 @@ class ExactEstimator(Estimator):
                 lambda _, slope: rows.solve(factor, slope),
             )
             frames = transforms.occupancies[node] + self.options.node_prior
-            return ascend(objective, step, gradient(residuals[own] - shifts(step)), self.tolerance * frames)
+            return ascend(
+                objective, step, gradient(residuals[own] - shifts(step)), estimator.tolerance * frames
+            )
 
         return correct
-
-    def _with_mllr(
-        self, transforms: Transforms, stats: Statistics, folds: Sequence[Statistics], chosen: Bools
-    ) -> Transforms:
-        found, seen = super()._with_mllr(transforms, stats, folds, chosen), np.flatnonzero(stats.counts)
-        shifts = found.adapted_means(self.mixtures)[seen] - self.mixtures.means[seen]
-        errors = self._residuals(stats, transforms, seen) - 0.5 * stats.counts[seen, None] * shifts
-        gain = (
-            np.vdot(shifts, _couple(self._couplings, seen, errors.astype(np.float32))) / found.occupancies[0]
-        )
-        return replace(found, gain=found.gain + float(gain))
 
     def _residuals(self, stats: Statistics, transforms: Transforms, seen: Ints) -> Floats:
         """(n, D) Σ γ (x' - μ)."""
@@ -158,27 +175,6 @@ class ExactEstimator(Estimator):
     def _members(self) -> Bools:
         """(N, G)"""
         return np.array([self.tree.gaussians(node) for node in range(self.tree.num_nodes)])
-
-    @cached_property
-    def _couplings(self) -> Floats:
-        diagonals = self.mixtures.precisions[:, None] * np.eye(self.mixtures.dim)
-        return _padded(self.mixtures.covariances.inverses - diagonals)
-
-    @cached_property
-    def _packed_couplings(self) -> Floats:
-        a, b = np.tril_indices(self.mixtures.dim)
-        return np.ascontiguousarray(self._couplings[:, a, b])
-
-    @cached_property
-    def _coupled_means(self) -> Floats:
-        means = self.mixtures.means
-        return _couple(self._couplings, np.arange(len(means)), np.ascontiguousarray(means, np.float32))
-
-
-def _coupling_sums(stats: Statistics) -> tuple[Floats, Floats]:
-    assert stats.coupling_targets is not None
-    assert stats.coupling_grams is not None
-    return stats.coupling_targets, stats.coupling_grams
 
 
 def _padded(array: Floats) -> Floats:

@@ -1,11 +1,17 @@
 """The adapter's settings."""
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Literal
 
 from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
+if TYPE_CHECKING:
+    from online_mllr.adapt.method import Method
+
+# The modules of `methods`, in the order that they run. They are imported late, so that help is quick.
 METHODS = ("fmllr", "mllr", "smooth", "variance", "map", "mce")
 
 
@@ -35,20 +41,18 @@ class AdaptOptions:
 
     def __post_init__(self) -> None:
         check_options(self, positive=("blocks", "leaves", "folds", "mce_step", "forget"))
-        if unknown := self.methods - set(METHODS):
+        if unknown := self.names - set(METHODS):
             raise OptionError(
                 f"--method={self.method}: there is no method {min(unknown)!r}. "
                 f"Join any of {', '.join(METHODS)} with +."
             )
-        if "smooth" in self.methods and (rivals := self.methods & {"variance", "mce"}):
-            raise OptionError(
-                f"--method={self.method}: {min(rivals)} is fitted to the original variances. Leave out smooth."
-            )
-        if self.classes == "cross-validation" and ("mllr" not in self.methods or self.validation_folds < 2):
+        for method in self.methods.values():
+            method.check(self)
+        if self.classes == "cross-validation" and ("means" not in self.parts or self.validation_folds < 2):
             raise OptionError("--classes=cross-validation needs mllr in --method, and --folds of 2 or more.")
         if self.mce_step > 1000:
             raise OptionError(f"--mce-step={self.mce_step} is too large: 0.1 to 10 is usual.")
-        if self.fuzzy_threshold is not None and "mllr" not in self.methods:
+        if self.fuzzy_threshold is not None and "means" not in self.parts:
             raise OptionError("--fuzzy-threshold weights the mean transforms, so it needs mllr in --method.")
 
     @property
@@ -59,7 +63,7 @@ class AdaptOptions:
     @property
     def tempered(self) -> bool:
         """Whether statistics may depart from plain maximum likelihood, which the papers' methods keep to."""
-        return self.node_prior > 0 and self.methods <= {"fmllr", "mllr", "smooth"}
+        return self.node_prior > 0 and all(method.tempered for method in self.methods.values())
 
     @property
     def validation_folds(self) -> int:
@@ -77,12 +81,33 @@ class AdaptOptions:
         return self.folds or {"iterative": 1, "prior": 10}.get(self.classes, 5)
 
     @property
-    def full_method(self) -> str:
-        """`methods` as --method would name them, in the order that they are applied."""
-        return "+".join(method for method in METHODS if method in self.methods)
-
-    @property
-    def methods(self) -> frozenset[str]:
-        """The papers' ways of choosing classes are about MLLR alone, so that is their default."""
+    def names(self) -> frozenset[str]:
+        """Of the methods. The papers' ways of choosing classes are about MLLR alone, so that is their default."""
         default = "fmllr+mllr+smooth" if self.classes == "prior" else "mllr"
         return frozenset((default if self.method is None else self.method).split("+"))
+
+    @property
+    def methods(self) -> "dict[str, type[Method]]":
+        """By name, in their order."""
+        return _methods(self.names)
+
+    @property
+    def parts(self) -> set[str]:
+        """The fields of `Transforms` that are estimated from statistics."""
+        return {method.part for method in self.methods.values() if method.part}
+
+    @property
+    def supervised(self) -> str | None:
+        """The name of a method that must know the words, if there is one."""
+        return next((name for name, method in self.methods.items() if method.supervised), None)
+
+    def beyond(self, *parts: str) -> "dict[str, type[Method]]":
+        """The methods whose work is lost in a file that holds only these `parts`."""
+        return {
+            name: each for name, each in self.methods.items() if not (each.part in parts or each.supervised)
+        }
+
+
+@cache
+def _methods(names: frozenset[str]) -> "dict[str, type[Method]]":
+    return {name: import_module(f"{__package__}.methods.{name}").METHOD for name in METHODS if name in names}

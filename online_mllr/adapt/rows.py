@@ -17,6 +17,7 @@ from online_mllr.kernels import lanes
 from online_mllr.kernels.jit import inlined, kernel
 
 SMALLEST_PIVOT = 1e-9  # of its diagonal entry; below this a regressor repeats the others
+FRAMES_PER_UNKNOWN = 10  # without a prior or a threshold, a row of W entries waits for 10 W frames
 
 
 @lru_cache
@@ -45,6 +46,10 @@ def extend(vectors: Floats, dtype: DTypeLike = np.float64) -> Floats:
     return extended
 
 
+def pairs(width: int) -> int:
+    return width * (width + 1) // 2
+
+
 def pair_index(a: Ints, b: Ints) -> Ints:
     """Where entry (a, b) of a symmetric matrix stands once packed."""
     high = np.maximum(a, b)
@@ -57,11 +62,11 @@ def factorise(packed: Floats, smallest: float = SMALLEST_PIVOT) -> Bools:
 
     Returns (n,) whether all D systems were positive definite; if not, their factors mean nothing.
     """
-    count, pairs, dim = packed.shape
-    width = int(np.sqrt(2 * pairs))
+    count, size, dim = packed.shape
+    width = int(np.sqrt(2 * size))
     sound, pivots = np.empty(count, np.bool_), np.empty((1, dim))
     for n in range(count):
-        factor, usable = packed[n].reshape(pairs, dim), 0  # which compiles only if the rows are contiguous
+        factor, usable = packed[n].reshape(size, dim), 0  # which compiles only if the rows are contiguous
         for a in range(width):
             row = a * (a + 1) // 2
             for b in range(a + 1):

@@ -1,7 +1,7 @@
 """What adaptation remembers of speech. It always refers to the original model and the untransformed features."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,25 +18,15 @@ _FRAMES_AT_ONCE = 128  # their outer products stay in the processor's cache
 class Statistics:
     """Sums over frames, in float64: add them, subtract a fold, or scale them to forget.
 
-    With posterior γ, feature x⁺ = [x, 1] and, in dimension i, precision p: a method's sums are None unless
-    it is in use. Packed arrays are described in `rows`.
+    γ is a Gaussian's posterior, x⁺ = [x, 1] a frame, and p a precision. Packed arrays are described in `rows`.
     """
 
     counts: Floats  # (G,) Σ γ
     sums: Floats  # (G, D) Σ γ x
-    mean_grams: Floats | None = None  # (L, pairs, D) MLLR's Σ γ p ξξᵀ by leaf; follows from `counts`
-    feature_count: Floats | None = None  # () fMLLR's Σ γ, with silence weighted down as in the next two
-    feature_targets: Floats | None = None  # (D+1, D) Σ γ p μ x⁺
-    feature_grams: Floats | None = None  # (pairs, D) Σ γ p x⁺x⁺ᵀ
-    leaf_grams: Floats | None = None  # (L, pairs, D) the same by leaf and unweighted, for variances
-    coupling_targets: Floats | None = None  # (D+1, D) what full covariances add to fMLLR's; see `exact`
-    coupling_grams: Floats | None = None  # (pairs of rows, pairs) Σ γ Cᵢⱼ x⁺x⁺ᵀ
-    sojourn_grams: Floats | None = None  # (G, L) Σ τᵖ τ^q for a trend's coefficient p, with each q
-    refinement: Floats | None = None  # (N, D, E+1) what MCE added to the mean transforms, times the next
-    refined_frames: Floats | None = None  # () the frames that there were by then
+    own: dict[str, Floats] = field(default_factory=dict)  # the methods' sums, by their names in a profile
 
     def arrays(self) -> dict[str, Floats]:
-        return {name: array for name, array in vars(self).items() if array is not None}
+        return {"counts": self.counts, "sums": self.sums, **self.own}
 
     def shapes(self) -> set[tuple[str, tuple[int, ...]]]:
         return {(name, array.shape) for name, array in self.arrays().items()}
@@ -47,11 +37,14 @@ class Statistics:
             array.fill(0)
 
     def __add__(self, other: "Statistics") -> "Statistics":
-        theirs = other.arrays()
-        return Statistics(**{name: np.asarray(array + theirs[name]) for name, array in self.arrays().items()})
+        own: dict[str, Floats] = {
+            name: np.asarray(array + other.own[name]) for name, array in self.own.items()
+        }
+        return Statistics(self.counts + other.counts, self.sums + other.sums, own)
 
     def __mul__(self, factor: float) -> "Statistics":
-        return Statistics(**{name: np.asarray(array * factor) for name, array in self.arrays().items()})
+        own = {name: np.asarray(array * factor) for name, array in self.own.items()}
+        return Statistics(self.counts * factor, self.sums * factor, own)
 
     def __sub__(self, other: "Statistics") -> "Statistics":
         return self + other * -1.0

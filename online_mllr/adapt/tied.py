@@ -8,7 +8,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.adapt import rows
-from online_mllr.adapt.methods.fmllr import FeatureSums, estimate_fmllr
+from online_mllr.adapt.feature_sums import FeatureSums, estimate_fmllr
 from online_mllr.kernels.jit import kernel
 
 _SWEEPS = 10

@@ -56,6 +56,13 @@ class Transforms:
         _move(moved, np.ascontiguousarray(means), matrices, _spans(matrices), *self.tree.by_leaf)
         return moved
 
+    def with_variances(self, mixtures: Mixtures) -> Mixtures:
+        """With each variance scaled as its leaf's are."""
+        scales = self.variance_scales
+        return (
+            mixtures if scales is None else mixtures.with_scaled_variances(scales[self.tree.gaussian_nodes])
+        )
+
     def moved_sums(self, counts: Floats, sums: Floats) -> Floats:
         """(n, D) Σ γ x' from Σ γ (n,) and Σ γ x (n, D)."""
         return sums if self.feature is None else np.column_stack([sums, counts]) @ self.feature.T

@@ -3,18 +3,19 @@
 The matrices act on the same frames, so a row of all K of them is one system, with KW unknowns.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.trends import COEFFICIENTS, Trends
 from online_mllr.adapt import rows
 from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.method import Evidence, Method, Shapes, Speech
 from online_mllr.adapt.methods import mce
+from online_mllr.adapt.methods.mllr import Mllr
 from online_mllr.adapt.options import AdaptOptions
-from online_mllr.adapt.statistics import Statistics, add_by_gaussian, total
+from online_mllr.adapt.statistics import Statistics, add_by_gaussian
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.trees.tree import NO_NODE, RegressionTree
@@ -34,49 +35,54 @@ class TrendEstimator(Estimator):
                 "A trended model has one matrix for each coefficient, and no classes to choose. "
                 "Leave out --tree, --classes and --fuzzy-threshold."
             )
-        if others := options.methods - {"mllr", "mce"}:
+        if others := options.beyond("means"):
             raise OptionError(
                 f"A trended model adapts by regression of its polynomials alone, and not by {min(others)}. "
                 "Use `adapt` or `decode`, with --method=mllr; `adapt` also takes mce and mllr+mce."
             )
         super().__init__(trends, np.zeros(len(leaves), bool), own, options)
-        self._count = count
 
-    def empty(self) -> Statistics:
-        stats = super().empty()
-        stats.mean_grams, stats.sojourn_grams = None, np.zeros((len(stats.counts), self._count))
-        return stats
+    def _kinds(self) -> Mapping[str, type[Method]]:
+        return {"mllr": _TrendMllr} | ({"mce": mce.Mce} if self.options.supervised else {})
 
-    def accumulate(
-        self, stats: Statistics, features: Floats, posteriors: Posteriors, weigh_silence: bool = True
-    ) -> None:
-        assert stats.sojourn_grams is not None
-        super().accumulate(stats, features, posteriors)
-        add_by_gaussian(stats.sojourn_grams, posteriors.weights.reshape(-1, self._count), posteriors)
 
-    def estimate(
-        self, folds: Sequence[Statistics], earlier: Transforms | None = None, news: object = None
-    ) -> Transforms:
-        stats, classes = total(folds), np.array([NO_NODE, *self.tree.leaves])
-        frames, by_likelihood = stats.counts[:: self._count].sum(), "mllr" in self.options.methods
+class _TrendMllr(Mllr):
+    """Under mce alone, it only gives the identity to start from."""
+
+    def shapes(self) -> Shapes:
+        """Σ τᵖ τ^q for each coefficient p, with each q."""
+        return {"sojourn_grams": (self.mixtures.num_gaussians, len(self.tree.leaves))}
+
+    def accumulate(self, stats: Statistics, speech: Speech) -> None:
+        powers = speech.gaussians.weights.reshape(-1, len(self.tree.leaves))
+        add_by_gaussian(stats.own["sojourn_grams"], powers, speech.gaussians)
+
+    adopt = Method.adopt
+
+    def estimate(self, transforms: Transforms, evidence: Evidence) -> Transforms:
+        stats, classes, regression = (
+            evidence.stats,
+            np.array([NO_NODE, *self.tree.leaves]),
+            self.estimator.regression,
+        )
+        frames = stats.counts[:: len(self.tree.leaves)].sum()
         occupancies = np.full(len(classes), frames)
         if frames < 1e-6:
             return Transforms(self.tree, occupancies, np.full(len(classes), NO_NODE))
-        steps, gain = np.zeros((len(classes), *self.regression.columns.shape)), 0.0
-        if by_likelihood:
+        steps, gain = np.zeros((len(classes), *regression.columns.shape)), 0.0
+        if "means" in self.options.parts:
             steps[1:], gain = self._solve(stats, max(self.options.prior_frames, _LEAST_PRIOR * frames))
-        means = self.regression.matrices(steps)
-        transforms = Transforms(self.tree, occupancies, classes, means=means, gain=gain / frames)
-        return mce.refined(transforms, stats, fades=by_likelihood)
+        return Transforms(
+            self.tree, occupancies, classes, means=regression.matrices(steps), gain=gain / frames
+        )
 
     def _solve(self, stats: Statistics, prior_frames: float) -> tuple[Floats, float]:
         """The steps (K, W, D) from the identity and their gain. The prior holds each entry back by itself."""
-        assert stats.sojourn_grams is not None
-        mixtures, columns, count = self.mixtures, self.regression.columns, self._count
+        mixtures, columns, count = self.mixtures, self.estimator.regression.columns, len(self.tree.leaves)
         width, dim = columns.shape
         moments, coefficients, sums = (
             each.reshape(mixtures.num_pdfs, count, -1)
-            for each in (stats.sojourn_grams, mixtures.means, stats.sums)
+            for each in (stats.own["sojourn_grams"], mixtures.means, stats.sums)
         )
         regressors = rows.extend(mixtures.means)[:, columns].reshape(-1, count, width, dim)
         weighted = regressors * mixtures.precisions[::count, None, None]

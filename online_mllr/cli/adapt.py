@@ -114,7 +114,7 @@ def command(
     """
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.models.aligner import BEAM
-    from online_mllr.models.model import load_model, load_without_graph
+    from online_mllr.models.loading import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
     from online_mllr.parallel.sharding import Shard
     from online_mllr.speaker.export import Exporter
@@ -130,7 +130,7 @@ def command(
     if align_beam is not None and not align_beam > 0:
         raise OptionError(f"--align-beam={align_beam}: give a number above zero.")
     loaded = load_without_graph(model, graph)
-    if "mce" in (settings["method"] or loaded.defaults.get("method") or ""):
+    if loaded.settings(options.given(settings)).adaptation.supervised:
         loaded = load_model(model, graph)
     classes = load_tree(tree, loaded) if tree else None
     enrolment = Enrolment(
@@ -168,20 +168,19 @@ def command(
 
 
 def _save(finished: "Finished", model: "Model", folder: Path, exporter: "Exporter") -> None:
-    from online_mllr.speaker.export import natural_formats
     from online_mllr.speaker.profile import profile_path
     from online_mllr.speaker.speaker import Speaker
 
     name, profile, transforms = finished.speaker, finished.profile, finished.profile.transforms
     profile.save(path := profile_path(folder, name))
     speaker = Speaker(model, profile, None, {})
-    for form in natural_formats(speaker):
+    for form in model.natural_exports(speaker.options.adaptation):
         exporter.write(name, speaker, form)
     facts = [f"{profile.frames:.0f} frames"]
-    if (methods := speaker.options.adaptation.methods) & {"mllr", "variance"}:
+    if (parts := speaker.options.adaptation.parts) & {"means", "variance_scales"}:
         count = len(transforms.nodes_in_use)
         facts += [counted(count, "class") if count else "too few for any class"]
-    if "fmllr" in methods and transforms.feature is None:
+    if "feature" in parts and transforms.feature is None:
         facts += ["too few for fMLLR"]
     if transforms.gain:
         facts += [f"{transforms.gain:.3f} gained a frame"]

@@ -88,7 +88,7 @@ def command(
     from online_mllr.cli.report.reporter import Reporter
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
     from online_mllr.models.trees import load_tree
     from online_mllr.parallel.sharding import Shard
     from online_mllr.speaker.imports import read_imported

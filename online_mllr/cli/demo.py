@@ -17,6 +17,6 @@ def command() -> None:
     """
     from online_mllr.cli.demo_view import show
     from online_mllr.live.demo import DEMO, compare
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
 
     show(compare(load_model(), DEMO))

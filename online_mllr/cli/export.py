@@ -68,7 +68,7 @@ def command(
       online-mllr export profiles --model exp/tri1 --format ark --output exp/transforms
       online-mllr export anna.profile --model si.mmf --output anna.tmf
     """
-    from online_mllr.models.model import load_without_graph
+    from online_mllr.models.loading import load_without_graph
     from online_mllr.speaker.export import Exporter
     from online_mllr.speaker.profile import Profile, profile_speaker
     from online_mllr.speaker.speaker import Speaker
@@ -85,17 +85,14 @@ def command(
             f"--output={output}: this needs a folder. Only one profile's .mdl, .mmf or .tmf is a file."
         )
     loaded = load_without_graph(model)
-    loaded.refuse_trended("Kaldi and HTK have no format for it or for its transforms")
-    form = form or (suffix if suffix in _FILES else "mdl" if loaded.hmm_set is None else "mmf")
-    lone_model = (
-        output / "final.mdl" if form == "mdl" and not profiles[0].is_dir() and len(files) == 1 else None
-    )
+    loaded.require("exports")
+    form, alone = form or (suffix if suffix in _FILES else loaded.exports[0]), files == list(profiles[:1])
     done = 0
     with Exporter(loaded, output, None, binary, tmf_header) as exporter:
         for name, file in sorted(names.items()):
             try:
                 speaker = Speaker(loaded, Profile.load(file), None, {})
-                exporter.write(name, speaker, form, output if suffix in _FILES else lone_model)
+                exporter.write(name, speaker, form, output if suffix in _FILES else None, alone)
                 done += 1
             except (InputError, OutputError) as error:
                 say_error(str(error))

@@ -52,7 +52,8 @@ def command(
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.frontend.mfcc import MfccOptions
     from online_mllr.frontend.pipeline import FrontEnd
-    from online_mllr.models.model import Model, load_model
+    from online_mllr.models.loading import load_model
+    from online_mllr.models.model import Model
     from online_mllr.tasks.features import extract, open_output
 
     if mfcc_config and (model or processed):

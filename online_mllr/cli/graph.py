@@ -67,11 +67,11 @@ def command(
     if (lm is None) == (words is None and phrases is None):
         raise click.UsageError("Say what may be spoken: give either --lm, or --words and/or --phrases.")
     from online_mllr.formats.kaldi.graph_folder import write_graph_folder
-    from online_mllr.models.model import load_without_graph
-    from online_mllr.models.vocabulary import arpa_graph, graph_compiler, phrases_graph
+    from online_mllr.models.loading import load_without_graph
+    from online_mllr.models.vocabulary import arpa_graph, phrases_graph
 
     loaded = load_without_graph(model)
-    compiler = graph_compiler(loaded, lexicon)
+    compiler = loaded.compiler(lexicon)
     built = arpa_graph(compiler, lm) if lm else phrases_graph(compiler, read_vocabulary(words, phrases))
     write_graph_folder(output, built, loaded.acoustic.phones)
     count, graph = len(built.words) - 1, built.graph

@@ -37,7 +37,7 @@ def command(path: Path | None, model: Path | None, graph: Path | None, picture: 
     from online_mllr.cli.tree_picture import check_picture
     from online_mllr.formats.container import container_kind
     from online_mllr.formats.kaldi.regtree import is_regtree
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
 
     if picture:
         check_picture(picture)
@@ -58,36 +58,14 @@ def command(path: Path | None, model: Path | None, graph: Path | None, picture: 
 
 
 def _of_model(model: "Model") -> dict[str, object]:
-    from online_mllr.acoustic.full import FullMixtures
-    from online_mllr.acoustic.trends import Trends
-    from online_mllr.graph.lexicon import listing
-
-    acoustic, frontend, graph = model.acoustic, model.frontend, model.graph
-    phones, length = acoustic.phones, acoustic.mixtures.long_means.shape[1]
-    size = "none"
-    if graph is not None:
-        words = len(set(graph.arcs["word"].tolist()) - {0})
-        size = f"{graph.num_states} states, {len(graph.arcs)} arcs, {words} words"
-    facts: dict[str, object] = {
-        "model": model.file if model.hmm_set else model.directory,
+    frontend = model.frontend or "not known: give it ready features"
+    facts = {
+        "model": model.directory,
         "fingerprint": model.fingerprint,
-        "front end": frontend or "not known: give it ready features",
+        "front end": frontend,
         "dimensions": model.dim,
     }
-    if isinstance(trends := acoustic.mixtures, Trends):
-        return facts | {
-            "states": f"{trends.num_pdfs // len(model.words)} a word, with trends of order {trends.order}",
-            "words": f"{len(model.words)}, isolated: {listing(model.words.values())}",
-        }
-    return facts | {
-        "Gaussians": f"{acoustic.mixtures.num_gaussians} in {acoustic.mixtures.num_pdfs} pdfs",
-        "covariances": "full" if isinstance(acoustic.mixtures, FullMixtures) else "diagonal",
-        **({"XMLLR": f"means of {length} entries"} if length > model.dim else {}),
-        "training": "speaker-independent" if acoustic.speaker_independent is None else "speaker-adaptive",
-        "phones": f"{len(acoustic.transitions.hmms)}, with {acoustic.transitions.num_ids} transition ids",
-        "silence": " ".join(sorted({phones.base_name(phone) for phone in phones.silence})) or "none",
-        "graph": size,
-    }
+    return facts | model.describe()
 
 
 def _of_profile(path: Path, folder: Path | None) -> _Described:
@@ -101,7 +79,7 @@ def _of_profile(path: Path, folder: Path | None) -> _Described:
     facts: dict[str, object] = {
         "model": f"fingerprint {state.fingerprint}",
         "speech": f"{profile.utterances} utterances, {profile.frames:.0f} frames",
-        "method": state.options.full_method,
+        "method": "+".join(state.options.methods),
         "classes": f"{state.options.classes}: {len(in_use)} of {tree.num_nodes} nodes in use, starred below",
         "gain": f"{transforms.gain:.3f} a frame in the auxiliary function",
     }
@@ -111,7 +89,7 @@ def _of_profile(path: Path, folder: Path | None) -> _Described:
 def _of_tree(path: Path, folder: Path | None, bound: bool) -> _Described:
     """Our files are `bound` to a model by its fingerprint. Kaldi's cannot be read without the model."""
     from online_mllr.formats.trees import read_tree
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
     from online_mllr.models.trees import load_tree
     from online_mllr.trees.outline import outline
 
@@ -133,7 +111,7 @@ def _of_tree(path: Path, folder: Path | None, bound: bool) -> _Described:
 
 def _model_for(fingerprint: str, folder: Path | None) -> "Model | None":
     """The model that the user named, or else the bundled one if it fits."""
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
 
     model = load_model(folder)
     return model if folder or model.fingerprint == fingerprint else None

@@ -74,7 +74,7 @@ def command(
     from online_mllr.cli.live_view import open_view
     from online_mllr.live.dictation import Dictation
     from online_mllr.live.prompting import read_script
-    from online_mllr.models.model import load_model, load_without_graph
+    from online_mllr.models.loading import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
     from online_mllr.models.vocabulary import with_vocabulary
 

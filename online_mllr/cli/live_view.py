@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from rich.text import Text
 
 from online_mllr.cli import panels
@@ -69,7 +68,7 @@ def open_view(microphone: Microphone, model: Model) -> Iterator[Lines]:
     if not panels.can_animate():
         yield Lines()
         return
-    words = sorted(model.words[word] for word in np.unique(model.network.arcs["word"]).tolist() if word)
+    words = sorted(model.words[word] for word in model.word_search().used_words.tolist())
     with panels.pinned(panels.plain_console()) as draw:
         say(f"Words: {' '.join(words) if len(words) <= _MOST_WORDS else format(len(words), ',')}")
         yield Screen(draw)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 import click
 
 from online_mllr._options import flag, option_types
+from online_mllr.adapt.options import METHODS
 from online_mllr.errors import OptionError
 from online_mllr.models.options import GROUPS
 
@@ -21,7 +22,7 @@ PATH = click.Path(path_type=Path, readable=False)
 FOLDER = click.Path(path_type=Path, readable=False, file_okay=False)  # to write in: refused before any work
 _HELP = {
     "adapt": "incremental learns after each utterance; static learns from all, then decodes again.",
-    "method": "Any of fmllr, mllr, smooth, variance, map and (in enrolment) mce, joined by +.  "
+    "method": f"Any of {', '.join(METHODS)}, joined by +; mce is for enrolment.  "
     "[default: fmllr+mllr+smooth; mllr with other --classes]",
     "classes": "Which nodes of the regression tree get a transform.",
     "cmvn": "Which mean to subtract from raw cepstra; online is the speaker's so far.",

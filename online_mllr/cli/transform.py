@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from online_mllr.adapt.options import AdaptOptions
 from online_mllr.cli import options
 from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import Tally
@@ -14,7 +15,7 @@ from online_mllr.errors import InputError, OptionError
 def _check_method(context: click.Context, _: click.Parameter, method: str) -> None:
     """A --config that serves several commands may name others."""
     typed = context.get_parameter_source("method") is click.core.ParameterSource.COMMANDLINE
-    if "mce" in method or (typed and method != "fmllr"):
+    if AdaptOptions(method).supervised or (typed and AdaptOptions(method).beyond("feature")):
         raise OptionError(
             f"--method={method}: only fmllr moves features, and mce needs a transcript besides. Leave it out."
         )
@@ -55,7 +56,7 @@ def command(
     """
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.kaldi.tables import TableWriter
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
     from online_mllr.tasks.features import adapted_features
 
     utterances, writer, tally = open_inputs([rspec], utt2spk), TableWriter(wspec), Tally()

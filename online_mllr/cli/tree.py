@@ -107,7 +107,7 @@ def command(
     from online_mllr.cli.tree_picture import check_picture
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.phone_classes import write_questions
-    from online_mllr.models.model import load_model
+    from online_mllr.models.loading import load_model
     from online_mllr.models.trees import load_tree, save_tree
     from online_mllr.trees.outline import outline, phone_sets
 
@@ -118,7 +118,7 @@ def command(
     if picture:
         check_picture(picture)
     loaded, status = load_model(model), 0
-    loaded.refuse_trended("it has one matrix for each coefficient, and no regression tree")
+    loaded.require("trees")
     if tree:
         result = load_tree(tree, loaded)
     else:

@@ -7,7 +7,8 @@ from pathlib import Path
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.text import read_transcripts
-from online_mllr.models.model import BUNDLED, Model
+from online_mllr.models.loading import BUNDLED
+from online_mllr.models.model import Model
 from online_mllr.recognition.listener import load_frames
 from online_mllr.recognition.session import Session
 from online_mllr.speaker.speaker import Speaker

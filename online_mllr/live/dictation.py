@@ -53,7 +53,7 @@ class Dictation:
                 "--adapt=static needs the whole recording. Record it, and use `online-mllr decode`."
             )
         if script is None:
-            self._speaker.refuse_unsupervised_mce()
+            self._speaker.refuse_supervised()
         else:
             check_discrimination(self._speaker, has_words=True)
         warm_up(spare)

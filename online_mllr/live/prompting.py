@@ -15,7 +15,6 @@ from online_mllr.formats.lexicon import read_phrases
 from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
 from online_mllr.recognition.listener import Listener
-from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.tasks.discriminate import discriminate
 from online_mllr.tasks.enrol import enrol
@@ -49,7 +48,7 @@ def read_script(path: PathLike, model: Model, lexicon: PathLike | None = None) -
     for text, words in lines:
         if len(words) > _MOST_WORDS:
             raise InputError(f"{path}: {text[:40]!r}... has over {_MOST_WORDS} words. Split it into lines.")
-    aligner = Aligner(model, lexicon, _BEAM)
+    aligner = model.aligner(lexicon, _BEAM)
     try:
         aligner.graph(sorted({word for _, words in lines for word in words}))
     except InputError as error:
@@ -68,7 +67,6 @@ class Prompter:
         self._speaker, self._aligner, self._left = speaker, script.aligner, deque(script.prompts)
         pause = max(_PAUSE, speaker.options.mode.pause)
         self._listener = Listener(speaker.model.audio_frontend(), rate, pause, "The input")
-        self._normaliser = Normaliser(speaker.model, speaker.options.mode.cmvn, speaker.state)
         self._frames: list[Floats] = []
         self._learned: list[tuple[Floats, Sequence[str]]] = []
         self._refused: list[float] = []  # the misfits of this prompt's readings
@@ -84,7 +82,7 @@ class Prompter:
             self._frames.append(stretch.frames)
             if stretch.ends and self._left:
                 frames, self._frames = np.concatenate(self._frames), []
-                yield self._learn(self._normaliser.accept(frames, last=True))
+                yield self._learn(self._speaker.normaliser.accept(frames, last=True))
 
     def _learn(self, features: Floats) -> bool:
         words = self._left[0].words
@@ -97,7 +95,7 @@ class Prompter:
             enrol(self._speaker, self._aligner, features, words)
         except InputError:  # too short for the words
             return False
-        self._normaliser.remember()
+        self._speaker.normaliser.remember()
         self._left.popleft()
         self._refused = []
         self._learned.append((features, words))

@@ -1,54 +1,146 @@
-"""The read-only model that all speakers and threads share."""
+"""The read-only model that all speakers and threads share. A family is a subclass, listed in `loading`."""
 
 import hashlib
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.hmms import AcousticModel
-from online_mllr.acoustic.trends import Trends
-from online_mllr.errors import InputError, OptionError
-from online_mllr.formats.conf import fill, read_conf
-from online_mllr.formats.files import PathLike
-from online_mllr.formats.htk.hmm_set import HmmSet
-from online_mllr.formats.htk.mmf import is_mmf, read_mmf
-from online_mllr.formats.kaldi import directory as kaldi
-from online_mllr.formats.text import read_lines
-from online_mllr.formats.trended import is_trended, read_trended
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.adapt.choice import estimator_for
+from online_mllr.adapt.estimator import Estimator
+from online_mllr.adapt.options import AdaptOptions
+from online_mllr.adapt.transforms import Transforms
+from online_mllr.errors import InputError
+from online_mllr.formats.files import PathLike, safe_name
+from online_mllr.formats.kaldi.directory import read_graph
+from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.models.options import GROUPS
-from online_mllr.search.graph import Graph
-from online_mllr.search.viterbi import Network
+from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
+from online_mllr.graph.lexicon import AnyCase
+from online_mllr.models.aligner import BEAM, Aligner, gaussian_posteriors
+from online_mllr.models.lexicons import first_of, read_spelled
+from online_mllr.models.options import Options
+from online_mllr.search.searches import GraphSearch, Search
 from online_mllr.search.words import Pronunciations
 from online_mllr.trees.tree import RegressionTree
 
-BUNDLED = Path(__file__).parents[1] / "data" / "model"
-_HTK_SEARCH = {"acoustic_scale": 0.1, "beam": 25.0, "max_active": 7000}  # as HVite -s 10 -t 250
-# A transform from the first few words draws later ones to them: so a firm prior, and all the words at once.
-_TRENDED = {"adapt": "static", "method": "mllr", "mllr_type": "full", "prior_frames": 300.0, "mce_step": 4.0}
+_ALIGN_LEXICON = "phones/align_lexicon.txt"
+
+
+class Adaptation(NamedTuple):
+    """A speaker to be exported."""
+
+    name: str
+    mixtures: Mixtures  # adapted
+    transforms: Transforms
+    options: Options
+    binary: bool  # where a format has both forms
+    header: Mapping[str, str]  # fields for a format that has them
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An acoustic model with its front end and its graph. `load_model` makes one."""
+    """An acoustic model with its front end and its search. `load_model` makes one."""
 
     directory: Path
     acoustic: AcousticModel
     frontend: FrontEnd | None = None  # without one, it takes only features that are ready for it
-    graph: Graph | None = None
+    search: Search | None = None
     words: Mapping[int, str] = field(default_factory=dict)
+    spelled: Sequence[
+        tuple[int, tuple[int, ...]]
+    ] = ()  # (word, phones), to time words if phones bear no marks
     graph_folder: Path | None = None
     tree: RegressionTree | None = None  # if the model's file brings one
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
-    file: Path | None = None  # final.mdl or the MMF
-    hmm_set: HmmSet | None = None  # an MMF's names and sharing, for writing it again
-    # (word, phones), to time words if phones bear no marks
-    spelled: Sequence[tuple[int, tuple[int, ...]]] = ()
+    file: Path | None = None  # that holds the Gaussians
+
+    # What a family may override, up to the properties.
+
+    exports: ClassVar[tuple[str, ...]] = ()  # the values of `export --format`; the first is an adapted model
+    continuous: ClassVar[bool] = True  # whether an utterance is running speech, and not one word
+
+    @classmethod
+    def find(cls, path: Path) -> Path | None:
+        """What `load` should be given, if the user's `path` names a model of this family."""
+        raise NotImplementedError
+
+    @classmethod
+    def load(cls, found: Path, graph: Path | None) -> Self:
+        """Quickly, and so without the search. `graph` is the folder that the user named, if any."""
+        raise NotImplementedError
+
+    def with_own_search(self) -> Self:
+        """For when no graph is named or found."""
+        return self
+
+    def lexicon_files(self) -> list[Path]:
+        """Where a word's pronunciation is looked for, in turn. They need not exist."""
+        files = [
+            self.directory / name
+            for name in ("lexicon.txt", "dict", _ALIGN_LEXICON, f"graph/{_ALIGN_LEXICON}")
+        ]
+        return files + ([self.graph_folder / _ALIGN_LEXICON] if self.graph_folder else [])
+
+    def with_context(self) -> AcousticModel:
+        """With what only building a graph needs: the pdfs of each phone in its context."""
+        return self.acoustic
+
+    def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
+        """Without the file `lexicon`, pronunciations are the model's own, and then English ones."""
+        words = first_of(self.lexicon_files()) if lexicon is None else read_lexicon(lexicon)
+        return GraphCompiler(self.with_context(), words, **scales)
+
+    def aligner(self, lexicon: PathLike | None = None, beam: float = BEAM) -> Aligner:
+        return Aligner(self.acoustic, self.compiler(lexicon, self_loop_scale=1.0), beam)
+
+    def shared_among_gaussians(self, adapted: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
+        """As exactly as enrolment needs."""
+        return gaussian_posteriors(adapted, features, pdfs)
+
+    def estimator(self, tree: RegressionTree | None, options: AdaptOptions) -> Estimator:
+        return estimator_for(self.acoustic, tree, options, self._copies or 1)
+
+    def require(self, ability: str) -> None:
+        """Raises if this family cannot do "streams", "trees" or "exports"."""
+
+    def natural_exports(self, options: AdaptOptions) -> Sequence[str]:
+        """What the family's own toolkit would make by the same method."""
+        return ()
+
+    def export_path(self, form: str, folder: Path, name: str, alone: bool) -> Path:
+        """Where a speaker goes, who may be `alone` in the folder."""
+        return folder / f"{safe_name(name)}.{form}"
+
+    def exported(self, form: str, path: Path, adaptation: Adaptation) -> dict[Path, bytes]:
+        """The file `path` in one of the `exports`, and any that go with it."""
+        raise NotImplementedError
+
+    def read_transforms(self, path: Path) -> Transforms | None:
+        """None unless the file is in this family's format for transforms."""
+        return None
+
+    def describe(self) -> dict[str, object]:
+        acoustic, phones, mixtures = self.acoustic, self.acoustic.phones, self.acoustic.mixtures
+        length = mixtures.long_means.shape[1]
+        return {
+            "Gaussians": f"{mixtures.num_gaussians} in {mixtures.num_pdfs} pdfs",
+            "covariances": "full" if isinstance(mixtures, FullMixtures) else "diagonal",
+            **({"XMLLR": f"means of {length} entries"} if length > self.dim else {}),
+            "training": "speaker-independent" if acoustic.speaker_independent is None else "speaker-adaptive",
+            "phones": f"{len(acoustic.transitions.hmms)}, with {acoustic.transitions.num_ids} transition ids",
+            "silence": " ".join(sorted({phones.base_name(phone) for phone in phones.silence})) or "none",
+            "graph": self.search or "none",
+        }
 
     def __repr__(self) -> str:
         return f"<Model {self.directory}: {self.acoustic.mixtures.num_gaussians} Gaussians, {self.dim} dimensions>"
@@ -71,31 +163,56 @@ class Model:
         return digest.hexdigest()[:16]
 
     @cached_property
-    def network(self) -> Network:
-        if self.graph is None:
-            raise InputError(
-                f"{self.directory} has no graph/HCLG.fst. Name a graph with --graph, "
-                "or build one with `online-mllr graph`."
-            )
-        return Network(self.graph, self.acoustic.transitions.pdfs)
-
-    @cached_property
     def pronunciations(self) -> Pronunciations:
         ways: dict[int, list[tuple[int, ...]]] = {}
         for word, phones in self.spelled:
             ways.setdefault(word, []).append(phones)
         return ways
 
-    @property
-    def is_trended(self) -> bool:
-        return isinstance(self.acoustic.mixtures, Trends)
+    def word_ids(self, words: Sequence[str]) -> list[int] | None:
+        """None if the search lacks any of them."""
+        ids = [number for word in words if (number := self._word_ids.get(word))]
+        return ids if len(ids) == len(words) else None
 
-    def refuse_trended(self, reason: str) -> None:
-        if self.is_trended:
-            raise OptionError(
-                f"{self.directory} is a trended model of isolated words: {reason}. "
-                "Use it with `decode` and `adapt`, or name an ordinary model."
+    def settings(self, keywords: Mapping[str, Any]) -> Options:
+        """`keywords`, with what they leave open chosen to suit the model."""
+        chosen = {**self.defaults, **keywords}
+        if chosen.get("blocks") is None:  # LDA leaves none. Without a front end, the width hints at deltas.
+            hinted = (count for count in (3, 2) if self.dim % count == 0 and self.dim >= 20)
+            chosen["blocks"] = (self._copies or 1) if self.frontend else next(hinted, 1)
+        return Options.of(chosen)
+
+    def is_raw(self, frames: Floats, name: str = "The input") -> bool:
+        """Whether frames (T, width) are cepstra, by their width. If they are not ready features either, raises."""
+        raw_dim = self.frontend.raw_dim if self.frontend else None
+        width = frames.shape[1] if frames.ndim == 2 else 0
+        if width not in (raw_dim, self.dim):
+            raw = f"{raw_dim} (raw cepstra) or " if raw_dim else ""
+            raise InputError(
+                f"{name} has shape {frames.shape}, but the model takes {raw}{self.dim} columns (ready features). "
+                "Compute the features as the model's were, for instance with `online-mllr features`."
             )
+        return width == raw_dim
+
+    def with_graph_file(self, path: Path) -> Self:
+        """Searching a Kaldi graph: a folder, or an HCLG.fst beside its words.txt."""
+        graph, words = read_graph(path, self.acoustic.transitions)
+        spelled = (
+            [] if self.acoustic.phones.mark_words else read_spelled(path if path.is_dir() else path.parent)
+        )
+        return self.with_graph(DecodingGraph(graph, words, spelled))
+
+    def with_graph(self, built: DecodingGraph) -> Self:
+        search = GraphSearch(built.graph, self.acoustic.transitions.pdfs)
+        return replace(self, search=search, words=built.words, spelled=built.pronunciations)
+
+    def word_search(self) -> Search:
+        if self.search is None:
+            raise InputError(
+                f"{self.directory} has no graph/HCLG.fst. Name a graph with --graph, "
+                "or build one with `online-mllr graph`."
+            )
+        return self.search
 
     def audio_frontend(self) -> FrontEnd:
         if self.frontend is None:
@@ -105,100 +222,10 @@ class Model:
             )
         return self.frontend
 
+    @property
+    def _copies(self) -> int | None:
+        return self.frontend.deltas.copies if self.frontend and self.frontend.deltas else None
 
-def load_model(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
-    """A Kaldi model directory, the .mdl file in one, or an HTK MMF; with no `path`, the bundled English model.
-
-    `graph` is a folder with HCLG.fst and words.txt, by default the model's own. An MMF that has none listens
-    for the words of the `dict` beside it, in any order.
-    """
-    model = load_without_graph(path, graph)
-    if model.graph_folder is not None:
-        fst, words = kaldi.read_graph(Path(graph or model.graph_folder), model.acoustic.transitions)
-        return replace(model, graph=fst, words=words, spelled=_read_spelled(model, model.graph_folder))
-    if model.hmm_set is not None and (dictionary := model.directory / "dict").is_file():
-        return _with_word_loop(model, dictionary)
-    return model
-
-
-def load_without_graph(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
-    """For work that needs no decoding graph. The graph's folder still tells of the phones and the lexicon."""
-    file = _model_file(BUNDLED if path is None else Path(path))
-    directory = file.parent
-    graph_path = kaldi.find_graph(directory) if graph is None else Path(graph)
-    folder = graph_path if graph_path is None or graph_path.is_dir() else graph_path.parent
-    defaults = _read_defaults(directory)
-    if is_trended(file):
-        return _trended(file, graph, defaults)
-    if is_mmf(file):
-        hmm_set = read_mmf(file)
-        # What a TMF can hold: mean transforms, at nodes with more Gaussians than dimensions.
-        defaults = {"method": "mllr", "min_gaussians": hmm_set.dim + 1, **_HTK_SEARCH, **defaults}
-        return Model(
-            directory,
-            hmm_set.acoustic(),
-            graph_folder=folder,
-            tree=hmm_set.tree,
-            defaults=defaults,
-            file=file,
-            hmm_set=hmm_set,
-        )
-    acoustic = kaldi.read_acoustic(file, folder)
-    frontend = kaldi.read_frontend(directory, acoustic.mixtures.dim)
-    return Model(directory, acoustic, frontend, graph_folder=folder, defaults=defaults, file=file)
-
-
-def _model_file(path: Path) -> Path:
-    files = [path / "final.mdl", path / "hmmdefs"] if path.is_dir() else [path]
-    if (file := next(filter(Path.is_file, files), None)) is None:
-        raise InputError(
-            f"{files[0]} does not exist. Name a Kaldi model directory, such as exp/tri1, or an MMF."
-        )
-    return file
-
-
-def _read_spelled(model: Model, folder: Path) -> list[tuple[int, tuple[int, ...]]]:
-    file = folder / "phones" / "align_lexicon.int"
-    if model.acoustic.phones.mark_words or not file.is_file():
-        return []
-    spelled = []
-    for line in read_lines(file):
-        if not all(number.isdecimal() and len(number) < 10 for number in line.fields):
-            line.fail("expected the numbers of a word, twice, and of its phones. Build the graph again.")
-        spelled.append((int(line.fields[0]), tuple(map(int, line.fields[2:]))))
-    return spelled
-
-
-def _trended(file: Path, graph: PathLike | None, defaults: Mapping[str, Any]) -> Model:
-    acoustic = read_trended(file)
-    frontend, words = kaldi.read_frontend(file.parent, acoustic.mixtures.dim), acoustic.phones.names
-    model = Model(file.parent, acoustic, frontend, words=words, defaults={**_TRENDED, **defaults}, file=file)
-    if graph is not None:
-        model.refuse_trended("its search tries each of them, and takes no --graph")
-    return model
-
-
-def _with_word_loop(model: Model, dictionary: Path) -> Model:
-    from online_mllr.formats.lexicon import read_lexicon
-    from online_mllr.formats.optimiser import optimised
-    from online_mllr.graph.compiler import GraphCompiler
-    from online_mllr.graph.grammars import phrase_grammar
-
-    try:
-        lexicon = read_lexicon(dictionary)
-        grammar = phrase_grammar([word] for word in lexicon.entries)
-        built = GraphCompiler(model.acoustic, lexicon).decoding_graph(*grammar, optimised)
-    except InputError as error:  # the model still serves for all but decoding
-        logging.getLogger(__name__).warning("%s gives no graph: %s", dictionary, error)
-        return model
-    return replace(model, graph=built.graph, words=built.words, spelled=built.pronunciations)
-
-
-def _read_defaults(directory: Path) -> dict[str, Any]:
-    file = directory / "conf" / "online_mllr.conf"
-    settings = read_conf(file) if file.is_file() else {}
-    values: dict[str, Any] = {}
-    for group in GROUPS:
-        others = [name for other in GROUPS if other is not group for name in vars(other())]
-        values |= vars(fill(group(), settings, ignore=others))
-    return {name: value for name, value in values.items() if name.replace("_", "-") in settings}
+    @cached_property
+    def _word_ids(self) -> AnyCase[int]:
+        return AnyCase({word: number for number, word in self.words.items()})

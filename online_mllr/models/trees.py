@@ -3,13 +3,13 @@
 import logging
 from typing import Literal
 
-from online_mllr.errors import InputError, OptionError
+from online_mllr.errors import OptionError
 from online_mllr.formats.container import container_kind
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.kaldi.regtree import read_regtree, write_regtree
 from online_mllr.formats.trees import read_tree_for, write_tree
 from online_mllr.models.model import Model
-from online_mllr.trees.tree import RegressionTree
+from online_mllr.trees.tree import RegressionTree, check_tree
 
 
 def load_tree(path: PathLike, model: Model) -> RegressionTree:
@@ -34,14 +34,3 @@ def save_tree(
         write_regtree(path, tree, model.acoustic.mixtures, binary=format == "kaldi")
     else:
         raise OptionError(f"--format={format}: give own, kaldi or kaldi-text.")
-
-
-def check_tree(tree: RegressionTree, gaussians: int, dim: int) -> None:
-    """Raises unless `tree` can serve a model of that size."""
-    if not isinstance(tree, RegressionTree):
-        raise InputError(f"{tree!r} is not a regression tree. Read a file with load_tree.")
-    if len(tree.gaussian_nodes) != gaussians or (tree.predictors and tree.predictors.centres.shape[1] != dim):
-        raise InputError(
-            f"The regression tree is for another model, with {len(tree.gaussian_nodes)} Gaussians; this one has "
-            f"{gaussians} of {dim} dimensions. Build it for this model with `online-mllr tree`."
-        )

@@ -15,7 +15,6 @@ from online_mllr.frontend.health import SignalCheck
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.samples import SampleStream
 from online_mllr.models.model import Model
-from online_mllr.speaker.normaliser import is_raw
 
 STREAM_KEY = "stdin"  # this input may never end, so it is always cut, and each utterance is reported at once
 _LONGEST_UNCUT = 30  # seconds; a longer recording without segments is cut at pauses
@@ -69,7 +68,7 @@ def load_utterances(model: Model, utterance: Utterance, pause: float | None = No
         yield from hear(model.audio_frontend(), loaded, pause, utterance.key)
     else:
         frames = loaded if len(loaded) else loaded.reshape(0, model.dim)
-        is_raw(model, frames, utterance.key)
+        model.is_raw(frames, utterance.key)
         yield Stretch(frames)
 
 

@@ -37,7 +37,7 @@ class Recognizer:
         endpointing: bool = True,
         **options: Any,
     ) -> None:
-        model.refuse_trended("it has no model of silence, and cannot find words in a live stream")
+        model.require("streams")
         self._frontend = model.audio_frontend()
         self._session = Session(Speaker(model, profile, tree, options))
         self._mode = self._session.speaker.options.mode

@@ -8,7 +8,6 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.recognition.session import Decoded, Session
-from online_mllr.speaker.speaker import estimator_for
 
 
 def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
@@ -41,7 +40,7 @@ def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
     stats = [gather(fold) for fold in folds]
     for level in range(speaker.options.passes - 1):
         if options.classes == "iterative":
-            estimator = estimator_for(speaker.model.acoustic, estimator.tree, replace(options, level=level))
+            estimator = speaker.model.estimator(estimator.tree, replace(options, level=level))
         before = [each.result.text for each in decoded]
         for number, fold in enumerate(folds):
             others = [*(stats[:number] + stats[number + 1 :] or stats), *speaker.state.folds]

@@ -1,11 +1,26 @@
-"""A decoding graph split in two: the paths that say given words, and all the others."""
+"""The right path and its best rival: from a graph split into the paths that say given words, and all others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from online_mllr._arrays import Bools, Ints
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.search.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    right: Ints  # (T,) pdfs
+    wrong: Ints  # (T,)
+    handicap: float = 0.0  # what the graph adds to the wrong path's lead, in log likelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Token:
+    features: Floats  # (T, D) after any fMLLR transform
+    contest: Callable[[Mixtures], Contest]  # under the means as they stand
 
 
 def split_graph(graph: Graph, words: Sequence[int]) -> tuple[Graph, Graph] | None:

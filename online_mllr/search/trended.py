@@ -1,15 +1,20 @@
 """Exact Viterbi search of trended words. A score depends on when its state was entered, so every entry is tried."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.scoring import Scorer
-from online_mllr.acoustic.transitions import Transitions
 from online_mllr.acoustic.trends import TrendScorer
 from online_mllr.errors import InputError
 from online_mllr.kernels.jit import kernel
+from online_mllr.search.options import SearchOptions
+from online_mllr.search.rivals import Contest, Token
+from online_mllr.search.searches import Search
 from online_mllr.search.viterbi import BestPath
 
 MOST_FRAMES = 3000  # the search takes time as their square
@@ -49,11 +54,34 @@ def search_words(scorer: Scorer, features: Floats, words: int) -> WordPaths:
     return paths
 
 
+class WordSearch(Search):
+    """Of so many isolated `words`, which share the `pdfs` equally."""
+
+    def __init__(self, words: int, pdfs: int) -> None:
+        self.used_words, self.used_pdfs = np.arange(1, words + 1), np.arange(pdfs)
+
+    def decoder(self, options: SearchOptions) -> "WordDecoder":
+        return WordDecoder(len(self.used_words))
+
+    def token(
+        self, scorer: Scorer, features: Floats, words: Sequence[int], options: SearchOptions
+    ) -> Token | None:
+        """The words are searched anew at each update."""
+        count = len(self.used_words)
+        return Token(features, partial(word_contest, features, words[0] - 1, count)) if count > 1 else None
+
+
+def word_contest(features: Floats, word: int, words: int, trends: Mixtures) -> Contest:
+    paths = search_words(trends.scorer, features, words)
+    rival = np.where(np.arange(words) == word, -np.inf, paths.scores).argmax()
+    return Contest(paths.pdfs(word), paths.pdfs(int(rival)))
+
+
 class WordDecoder:
     """Stands in for `Decoder`, and hears exactly one word."""
 
-    def __init__(self, transitions: Transitions) -> None:
-        self._words = len(transitions.hmms)
+    def __init__(self, words: int) -> None:
+        self._words = words
         self.reset()
 
     def reset(self) -> None:

@@ -14,7 +14,6 @@ from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.models.model import Model
 from online_mllr.speaker.learning import learn
-from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.profile import Profile
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.trees.tree import RegressionTree
@@ -38,18 +37,17 @@ class Adapter:
         **options: Any,
     ) -> None:
         self._speaker = Speaker(model, profile, tree, options)
-        self._speaker.refuse_unsupervised_mce()
+        self._speaker.refuse_supervised()
         mode = self._speaker.options.mode.cmvn
         if mode == "speaker" or self._speaker.options.adaptation.classes == "iterative":
             raise OptionError(
                 "--cmvn=speaker and --classes=iterative need all the speech at once, but an Adapter takes "
                 "an utterance at a time. Leave them out."
             )
-        self._normaliser = Normaliser(model, mode, self._speaker.state)
 
     def features(self, frames: ArrayLike) -> Floats:
         """(T, D) the next utterance's raw cepstra, normalised and ready for `model`. Nothing is learned."""
-        return self._normaliser.accept(_checked_frames(frames), last=True)
+        return self._speaker.normaliser.accept(_checked_frames(frames), last=True)
 
     def update(
         self,
@@ -66,7 +64,7 @@ class Adapter:
         (id, weight), or a matrix (T, P) over the pdfs. Posteriors keep their own weights, in silence too.
         """
         frames = _checked_frames(features)
-        ready = self._normaliser.accept(frames, last=True)
+        ready = self._speaker.normaliser.accept(frames, last=True)
         if alignment is not None and posteriors is None:
             given, length = _of_alignment(alignment)
         elif alignment is None and posteriors is not None:
@@ -77,9 +75,9 @@ class Adapter:
         speaker = self._speaker
         pdfs = pdf_posteriors(speaker.model, given, length, len(ready), ids)
         if length:
-            self._normaliser.remember()
+            self._speaker.normaliser.remember()
             if posteriors is None:
-                learn(speaker, self._normaliser, frames, ready, pdfs)
+                learn(speaker, frames, ready, pdfs)
             else:
                 speaker.add(ready, speaker.gaussian_posteriors(ready, pdfs), weigh_silence=False)
                 speaker.estimate()

@@ -10,7 +10,6 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.models.model import Model
-from online_mllr.speaker.normaliser import is_raw
 from online_mllr.speaker.speaker import Speaker
 
 _NEAR_SPEECH = 100  # frames; silence further away is left out
@@ -26,10 +25,10 @@ class Guard:
     def admit(self, frames: Floats, alignment: Ints) -> Bools:
         """(T,) of raw or ready `frames`: the speech and the silence around it, or none if it teaches nothing new."""
         model = self._speaker.model
-        if model.is_trended:  # an utterance is one word, with no silence and no graph
+        if not model.continuous:
             return np.ones(len(frames), bool)
         pdfs = model.acoustic.transitions.pdfs[alignment]
-        sound = model.audio_frontend().dropouts.sound(frames) if is_raw(model, frames) else np.True_
+        sound = model.audio_frontend().dropouts.sound(frames) if model.is_raw(frames) else np.True_
         speech = np.flatnonzero(sound & ~model.acoustic.silent_pdfs[pdfs])
         counts = np.bincount(pdfs[speech], minlength=len(self._unlearned))
         if self._is_stale(counts):
@@ -56,6 +55,5 @@ def _near(frames: Ints, count: int) -> Bools:
 
 @lru_cache(maxsize=4)
 def _speech_pdfs(model: Model) -> int:
-    """How many the graph can reach: a small vocabulary has few, and rightly repeats them."""
-    used = np.bincount(model.network.hops["pdf"].clip(0), minlength=model.acoustic.mixtures.num_pdfs) > 0
-    return max(int((used & ~model.acoustic.silent_pdfs).sum()), 1)
+    """How many the search can reach: a small vocabulary has few, and rightly repeats them."""
+    return max(int((~model.acoustic.silent_pdfs[model.word_search().used_pdfs]).sum()), 1)

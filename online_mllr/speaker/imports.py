@@ -14,8 +14,8 @@ from online_mllr.adapt.rows import identity
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
 from online_mllr.formats.container import container_kind
-from online_mllr.formats.files import is_file, is_folder, open_input
-from online_mllr.formats.htk.tmf import read_tmf, transforms_of
+from online_mllr.formats.files import is_file, is_folder
+from online_mllr.formats.htk.tmf import is_tmf
 from online_mllr.formats.kaldi.regtree import base_class_nodes
 from online_mllr.formats.kaldi.tables import Specifier, read_table
 from online_mllr.formats.kaldi.transforms import RegtreeMllr, read_transform
@@ -66,11 +66,7 @@ def _adapted(
         mixtures = twin
     if gaussians is not None:
         transforms = imported.gaussians[gaussians]
-        mixtures = mixtures.with_means(transforms.moved_means(mixtures.means))
-        if transforms.variance_scales is not None:
-            mixtures = mixtures.with_scaled_variances(
-                transforms.variance_scales[transforms.tree.gaussian_nodes]
-            )
+        mixtures = transforms.with_variances(mixtures.with_means(transforms.moved_means(mixtures.means)))
     return AdaptedModel(mixtures, None if feature is None else imported.features[feature])
 
 
@@ -110,10 +106,10 @@ def _read_one(imported: Imported, name: str, key: str, model: Model, tree: Regre
         if key == _EVERYONE:
             state_of(Profile.load(name), model)
         put(imported.profiles, key, Path(name).absolute())
-    elif is_file(name) and _is_tmf(name):
-        if model.hmm_set is None:
-            raise InputError(f"{name}: a TMF belongs to an MMF. Name that with --model.")
-        put(imported.gaussians, key, transforms_of(read_tmf(name), model.hmm_set, name))
+    elif is_file(name) and (transforms := model.read_transforms(Path(name))) is not None:
+        put(imported.gaussians, key, transforms)
+    elif is_file(name) and is_tmf(name):
+        raise InputError(f"{name}: a TMF belongs to an MMF. Name that with --model.")
     else:
         for entry in read_table(name, read_transform):
             value, place = entry.load(), f"{name}, entry {entry.key}"
@@ -122,11 +118,6 @@ def _read_one(imported: Imported, name: str, key: str, model: Model, tree: Regre
                 put(imported.gaussians, entry.key, _checked_means(value, tree, model.dim, place))
             else:
                 put(imported.features, entry.key, _checked_feature(value, model.dim, place))
-
-
-def _is_tmf(name: str) -> bool:
-    with open_input(name) as stream:
-        return name.lower().endswith(".tmf") or stream.read(5).upper() == b"<UID>"
 
 
 def _tree_beside(name: str, model: Model) -> RegressionTree:

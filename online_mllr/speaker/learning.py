@@ -8,7 +8,6 @@ import math
 
 from online_mllr._arrays import Floats
 from online_mllr.acoustic.posteriors import Posteriors, joined
-from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.speaker import Speaker
 
 _RECOUNTS = (0, 1500)  # the frames after which that happens
@@ -16,17 +15,15 @@ _RECOUNTS = (0, 1500)  # the frames after which that happens
 _GROWTH = 1.4
 
 
-def learn(
-    speaker: Speaker, normaliser: Normaliser, frames: Floats, features: Floats, pdfs: Posteriors
-) -> None:
+def learn(speaker: Speaker, frames: Floats, features: Floats, pdfs: Posteriors) -> None:
     """Count an utterance and estimate again. `frames` are the `features` (T, D) as they came, perhaps raw."""
     state, options = speaker.state, speaker.options.adaptation
-    steady = options.tempered and options.forget is None and not speaker.model.is_trended
+    steady = options.tempered and options.forget is None and speaker.model.continuous
     before, stage = sum(len(kept) for kept, _ in state.opening), _stage(speaker)
     opening = [*state.opening, (frames, pdfs)] if steady and len(state.opening) == state.utterances else []
     recount = bool(opening) and any(before <= mark < before + len(frames) for mark in _RECOUNTS)
     if recount:
-        features, pdfs = joined([(normaliser.settled(kept), own) for kept, own in opening])
+        features, pdfs = joined([(speaker.normaliser.settled(kept), own) for kept, own in opening])
     news = features, speaker.gaussian_posteriors(features, pdfs)
     if recount:  # only now, so that a failure above loses nothing
         state.folds[0].clear()

@@ -6,24 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats
-from online_mllr.errors import InputError
 from online_mllr.frontend.cmvn import cmvn_stats
 from online_mllr.frontend.stream import Stream
 from online_mllr.models.model import Model
-from online_mllr.speaker.storage import SpeakerState
-
-
-def is_raw(model: Model, frames: Floats, name: str = "The input") -> bool:
-    """Whether frames (T, width) are cepstra, by their width. If they are not ready features either, raises."""
-    raw_dim = model.frontend.raw_dim if model.frontend else None
-    width = frames.shape[1] if frames.ndim == 2 else 0
-    if width not in (raw_dim, model.dim):
-        raw = f"{raw_dim} (raw cepstra) or " if raw_dim else ""
-        raise InputError(
-            f"{name} has shape {frames.shape}, but the model takes {raw}{model.dim} columns (ready features). "
-            "Compute the features as the model's were, for instance with `online-mllr features`."
-        )
-    return width == raw_dim
+from online_mllr.speaker.state import SpeakerState
 
 
 class Normaliser:
@@ -38,12 +24,12 @@ class Normaliser:
 
     def measure(self, utterances: Iterable[Floats]) -> None:
         """For --cmvn=speaker, see all the speaker's frames first."""
-        stats = [self._stats(frames) for frames in utterances if is_raw(self._model, frames)]
+        stats = [self._stats(frames) for frames in utterances if self._model.is_raw(frames)]
         self._fixed = np.sum(stats, axis=0) if stats else None
 
     def accept(self, frames: Floats, last: bool) -> Floats:
         """The features (T', D) that this chunk completes. --cmvn=utterance needs the utterance in one chunk."""
-        if not is_raw(self._model, frames):
+        if not self._model.is_raw(frames):
             self._raw = []
             return frames
         if self._stream is None:
@@ -71,7 +57,7 @@ class Normaliser:
 
     def settled(self, frames: Floats) -> Floats:
         """The features (T, D) of a whole earlier utterance, by the running statistics as they stand now."""
-        if self.mode != "online" or not is_raw(self._model, frames):
+        if self.mode != "online" or not self._model.is_raw(frames):
             return self.accept(frames, last=True)
         return self._model.audio_frontend().settled_features(frames, self._state.cmvn)
 

@@ -7,7 +7,8 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, safe_name
 from online_mllr.models.model import Model
-from online_mllr.speaker.storage import SpeakerState, read_profile, write_profile
+from online_mllr.speaker.state import SpeakerState
+from online_mllr.speaker.storage import read_profile, write_profile
 
 
 class Profile:

@@ -3,28 +3,18 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import lru_cache
 from typing import Any
 
 from online_mllr._arrays import Floats
-from online_mllr.acoustic.full import FullMixtures
-from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.acoustic.trends import Trends
 from online_mllr.adapt.adapted import AdaptedModel
-from online_mllr.adapt.estimator import Estimator
-from online_mllr.adapt.exact import full_estimator
-from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
-from online_mllr.adapt.trended import TrendEstimator
 from online_mllr.errors import OptionError
 from online_mllr.models.model import Model
-from online_mllr.models.options import Options
-from online_mllr.models.trees import check_tree
+from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.profile import Profile, state_of
-from online_mllr.speaker.storage import SpeakerState
-from online_mllr.trees.splitting import acoustic_tree
+from online_mllr.speaker.state import SpeakerState
 from online_mllr.trees.tree import RegressionTree
 
 _FLATTENED = {"power": 0.5, "least": 0.1}
@@ -38,16 +28,17 @@ class Speaker:
     ) -> None:
         stored = None if profile is None else state_of(profile, model)
         self.model = model
-        self.options = settings_for(model, {**(asdict(stored.options) if stored else {}), **keywords})
+        self.options = model.settings({**(asdict(stored.options) if stored else {}), **keywords})
         options = self.options.adaptation
         if tree is None and stored and stored.options.leaves == options.leaves:
             tree = stored.transforms.tree
         elif tree is None and "leaves" not in keywords:
             tree = model.tree
-        self.estimator = estimator_for(model.acoustic, tree, options, _copies(model) or 1)
+        self.estimator = model.estimator(tree, options)
         self.state = self._resume(stored)
         self.profile = Profile(self.state)
-        self._inherits_mce = stored is not None and "mce" in stored.options.methods
+        self.normaliser = Normaliser(model, self.options.mode.cmvn, self.state)
+        self._enrolled = stored is not None and bool(stored.options.supervised)
         self._adapted: AdaptedModel | None = None
 
     @property
@@ -59,7 +50,7 @@ class Speaker:
     def adapt(self, transforms: Transforms, folds: Sequence[Statistics]) -> AdaptedModel:
         """The model under any `transforms`, which came from `folds`."""
         twin = self.model.acoustic.speaker_independent
-        if twin is not None and transforms.feature is None and "fmllr" in self.options.adaptation.methods:
+        if twin is not None and transforms.feature is None and "feature" in self.options.adaptation.parts:
             return AdaptedModel(twin)  # the speaker-adaptive model makes no sense without a transform
         return AdaptedModel(self.estimator.adapted(transforms, folds), transforms.feature)
 
@@ -97,11 +88,11 @@ class Speaker:
         """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""
         self._adapted = model
 
-    def refuse_unsupervised_mce(self) -> None:
-        """A profile that was enrolled with it may go on."""
-        if "mce" in self.options.adaptation.methods and not self._inherits_mce:
+    def refuse_supervised(self) -> None:
+        """Raises if a method must know the words. A profile that was enrolled with it may go on."""
+        if (name := self.options.adaptation.supervised) and not self._enrolled:
             raise OptionError(
-                "mce sets the right words against the best wrong ones, so it needs a transcript. Enrol with "
+                f"{name} sets the right words against the best wrong ones, so it needs a transcript. Enrol with "
                 "`online-mllr adapt` or `live --enrol`, and then use that profile without --method."
             )
 
@@ -119,47 +110,3 @@ class Speaker:
         folds = [estimator.adopt(fold, same_tree) for fold in kept]
         folds += [estimator.adopt(kept[0] * 0.0, same_tree) for _ in range(count - len(kept))]
         return replace(stored, options=options, folds=folds, transforms=estimator.estimate(folds))
-
-
-def settings_for(model: Model, keywords: Mapping[str, Any]) -> Options:
-    """`keywords`, with what they leave open chosen to suit the model."""
-    chosen = {**model.defaults, **keywords}
-    if chosen.get("blocks") is None:
-        chosen["blocks"] = _natural_blocks(model)
-    return Options.of(chosen)
-
-
-@lru_cache(maxsize=4)
-def estimator_for(
-    acoustic: AcousticModel, tree: RegressionTree | None, options: AdaptOptions, copies: int = 1
-) -> Estimator:
-    """Speakers share one, since its priors take a while to work out. With no `tree`, it builds the acoustic one."""
-    if isinstance(acoustic.mixtures, Trends):
-        return TrendEstimator(acoustic.mixtures, tree, options)
-    twin = acoustic.speaker_independent
-    mixtures = acoustic.mixtures if twin is None or "fmllr" in options.methods else twin
-    if tree is None:
-        tree = _default_tree(acoustic, options.leaves)
-    check_tree(tree, mixtures.num_gaussians, mixtures.dim)
-    if isinstance(mixtures, FullMixtures):
-        return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
-    # Features that stand far from zero, for their spread, would lose that spread in single precision.
-    centred = bool((abs(mixtures.means.mean(0)) < 20 * mixtures.means.std(0)).all())
-    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, options.tempered and centred)
-
-
-@lru_cache(maxsize=4)
-def _default_tree(acoustic: AcousticModel, leaves: int) -> RegressionTree:
-    return acoustic_tree(acoustic.mixtures, acoustic.silent_gaussians, leaves)
-
-
-def _copies(model: Model) -> int | None:
-    """One for the cepstra and one for each order of their deltas, if that is what the features are."""
-    return model.frontend.deltas.copies if model.frontend and model.frontend.deltas else None
-
-
-def _natural_blocks(model: Model) -> int:
-    """LDA leaves no blocks. Where the front end is not known, as in HTK, the width hints at two orders of deltas."""
-    if model.frontend is None:
-        return next((count for count in (3, 2) if model.dim % count == 0 and model.dim >= 20), 1)
-    return _copies(model) or 1

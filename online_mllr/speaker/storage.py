@@ -1,6 +1,6 @@
 """A speaker's state as a file. docs/formats.md lists the arrays."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -16,20 +16,10 @@ from online_mllr.formats.container import Container, read_container, write_conta
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
+from online_mllr.speaker.state import SpeakerState
 
 VERSION = 2
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
-
-
-@dataclass(eq=False)
-class SpeakerState:
-    fingerprint: str  # of the model
-    options: AdaptOptions
-    folds: list[Statistics]  # one, unless classes are cross-validated
-    transforms: Transforms
-    cmvn: Floats | None = None  # (2, raw width + 1)
-    utterances: int = 0
-    opening: list[tuple[Floats, Posteriors]] = field(default_factory=list)  # the first frames, and their pdfs
 
 
 def write_profile(path: PathLike, state: SpeakerState) -> None:
@@ -70,7 +60,7 @@ def read_profile(path: PathLike) -> SpeakerState:
         options = AdaptOptions(**file.value("options", dict))
         if file.version == 1 and options.method is None and options.classes == "prior":
             options = replace(options, method="fmllr+mllr")  # that version's default
-        free_columns(options.mllr_type, dim, options.blocks or 1)
+        columns = free_columns(options.mllr_type, dim, options.blocks or 1)
     except (TypeError, OptionError) as error:
         file.fail(f"its options are not valid ({error})")
     transforms = Transforms(
@@ -91,13 +81,15 @@ def read_profile(path: PathLike) -> SpeakerState:
         transforms.feature is not None and np.linalg.matrix_rank(transforms.feature[:, :-1]) < dim
     ):
         file.fail("a transform is singular or far too large")
-    folds = [_read_fold(file, f"{number}/", transforms, dim) for number in range(count)]
+    folds = [_read_fold(file, f"{number}/", len(tree.gaussian_nodes), dim) for number in range(count)]
     if any(fold.shapes() != folds[0].shapes() for fold in folds):
         file.fail("its folds differ in size")
-    if (targets := transforms.targets) is not None:
-        width, grams = targets.shape[1], folds[0].mean_grams
-        if grams is None or grams.shape[1] != width * (width + 1) // 2:
-            file.fail("its sums for MLLR do not fit each other")
+    targets, extra = (
+        transforms.targets,
+        0 if transforms.means is None else transforms.means.shape[2] - dim - 1,
+    )
+    if targets is not None and targets.shape[1] != len(columns) + extra:
+        file.fail("its sums for MLLR do not fit each other")
     cmvn = file.optional("cmvn", float, 2, None)
     return SpeakerState(
         file.value("fingerprint", str),
@@ -126,27 +118,15 @@ def _read_opening(file: Container, prefix: str) -> tuple[Floats, Posteriors]:
     return given.astype(np.float32), pdfs
 
 
-def _read_fold(file: Container, prefix: str, transforms: Transforms, dim: int) -> Statistics:
-    gaussians, leaves = len(transforms.tree.gaussian_nodes), len(transforms.tree.leaves)
-    pairs = (dim + 1) * (dim + 2) // 2
+def _read_fold(file: Container, prefix: str, gaussians: int, dim: int) -> Statistics:
+    """Only the model tells what shapes the methods' own sums must have; see `Speaker`."""
     seen = file.array(prefix + "seen", int, None)
     if not ((seen >= 0) & (seen < gaussians)).all():
         file.fail("it names a Gaussian that its tree lacks")
-    stats = Statistics(
-        np.zeros(gaussians),
-        np.zeros((gaussians, dim)),
-        file.optional(prefix + "mean_grams", float, leaves, None, dim),  # XMLLR widens them
-        file.optional(prefix + "feature_count", float),
-        file.optional(prefix + "feature_targets", float, dim + 1, dim),
-        file.optional(prefix + "feature_grams", float, pairs, dim),
-        file.optional(prefix + "leaf_grams", float, leaves, pairs, dim),
-        sojourn_grams=file.optional(prefix + "sojourn_grams", float, gaussians, leaves),
-        refinement=file.optional(prefix + "refinement", float, transforms.tree.num_nodes, dim, None),
-        refined_frames=file.optional(prefix + "refined_frames", float),
-    )
-    if prefix + "coupling_grams" in file.arrays:
-        stats.coupling_targets = file.array(prefix + "coupling_targets", float, dim + 1, dim)
-        stats.coupling_grams = file.array(prefix + "coupling_grams", float, dim * (dim + 1) // 2, pairs)
+    stats = Statistics(np.zeros(gaussians), np.zeros((gaussians, dim)))
     stats.counts[seen] = file.array(prefix + "counts", float, len(seen))
     stats.sums[seen] = file.array(prefix + "sums", float, len(seen), dim)
+    for path, array in file.arrays.items():
+        if path.startswith(prefix) and (name := path.removeprefix(prefix)) not in ("seen", "counts", "sums"):
+            stats.own[name] = file.array(path, float, *array.shape)
     return stats

@@ -137,7 +137,7 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
     )
     if mode.cmvn == "speaker":
         loaded = [(place, utterance, list(stretches)) for place, utterance, stretches in loaded]
-        session.normaliser.measure(
+        speaker.normaliser.measure(
             s.frames for _, _, stretches in loaded for s in stretches if isinstance(s, Stretch)
         )
     decoded = (

@@ -14,16 +14,15 @@ from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.alignments import StoredPosteriors, read_alignment, read_posteriors
 from online_mllr.formats.kaldi.tables import failing, read_table
-from online_mllr.models.aligner import BEAM, Aligner, gaussian_posteriors
+from online_mllr.models.aligner import BEAM, Aligner
 from online_mllr.models.model import Model
 from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.parallel.sharding import Shard, by_speaker
 from online_mllr.speaker.adapter import pdf_posteriors
 from online_mllr.speaker.imports import Imported
-from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.tasks.decode import Finished, Outcome
-from online_mllr.tasks.discriminate import align_word, check_discrimination, discriminate
+from online_mllr.tasks.discriminate import check_discrimination, discriminate
 from online_mllr.tasks.features import ready_features
 from online_mllr.trees.tree import RegressionTree
 
@@ -52,8 +51,8 @@ def enrol(speaker: Speaker, aligner: Aligner, features: Floats, words: Sequence[
 
     An unknown word, or speech that does not align, raises InputError and changes nothing.
     """
-    pdfs, _ = aligner.posteriors(speaker.adapted, features, aligner.graph(words))
-    speaker.add(features, gaussian_posteriors(speaker.adapted, features, pdfs))
+    pdfs = aligner.follow(speaker.adapted, features, words)
+    speaker.add(features, speaker.model.shared_among_gaussians(speaker.adapted, features, pdfs))
     speaker.estimate()
 
 
@@ -95,7 +94,7 @@ class Enrolment:
     def from_text(self, path: Path) -> Supervision:
         """Kaldi's text or HTK's labels, of words or of phones."""
         transcripts = read_labels(path)
-        phones = not self.model.is_trended and self.aligner.are_phones(transcripts.labels())
+        phones = self.aligner.are_phones(transcripts.labels())
         check_discrimination(self.speaker(), has_words=not phones)
 
         def find(key: str) -> Callable[[], Truth]:
@@ -132,7 +131,7 @@ class Enrolment:
 
     def teach(self, speaker: Speaker, lesson: Lesson, guide: AdaptedModel) -> None:
         """Count an utterance into the speaker's statistics, as `guide` aligns it."""
-        gaussians = gaussian_posteriors(guide, lesson.features, self._pdfs(lesson, guide))
+        gaussians = self.model.shared_among_gaussians(guide, lesson.features, self._pdfs(lesson, guide))
         speaker.add(lesson.features, gaussians, weigh_silence=not isinstance(lesson.truth, StoredPosteriors))
 
     def _pdfs(self, lesson: Lesson, guide: AdaptedModel) -> Posteriors:
@@ -141,13 +140,8 @@ class Enrolment:
             raise InputError("it has no frames. Remove it.")
         if isinstance(truth, StoredPosteriors):
             return pdf_posteriors(self.model, truth, truth.num_frames, len(features))
-        if isinstance(truth, Transcript) and self.model.is_trended:
-            truth = align_word(self.model, guide, features, truth.labels)
-        elif isinstance(truth, Transcript):
-            graph = self.aligner.graph(truth.labels, truth.phones)
-            if not self.viterbi:
-                return self.aligner.posteriors(guide, features, graph)[0]
-            truth = self.aligner.viterbi(guide, features, graph)
+        if isinstance(truth, Transcript):
+            return self.aligner.follow(guide, features, truth.labels, truth.phones, self.viterbi)
         return pdf_posteriors(self.model, Posteriors.of_alignment(truth), len(truth), len(features))
 
 
@@ -162,7 +156,7 @@ class Turn:
 @lru_cache(maxsize=4)
 def _aligner(model: Model, lexicon: Path | None, beam: float) -> Aligner:
     """Made where the work runs, since a lexicon that loads on demand cannot be sent there."""
-    return Aligner(model, lexicon, beam)
+    return model.aligner(lexicon, beam)
 
 
 def enrol_speaker(enrolment: Enrolment, turn: Turn) -> Iterator[Outcome | Finished]:
@@ -198,8 +192,7 @@ def enrol_speaker(enrolment: Enrolment, turn: Turn) -> Iterator[Outcome | Finish
 
 def _load(speaker: Speaker, turn: Turn) -> tuple[list[Lesson], dict[str, str]]:
     """The utterances that could be read, and why the others could not."""
-    normaliser = Normaliser(speaker.model, speaker.options.mode.cmvn, speaker.state)
-    ready = ready_features(speaker.model, (utterance for utterance, _ in turn.utterances), normaliser)
+    ready = ready_features(speaker.model, (utterance for utterance, _ in turn.utterances), speaker.normaliser)
     lessons, errors = [], {}
     for (utterance, features), (_, load_truth) in zip(ready, turn.utterances, strict=True):
         try:

@@ -55,7 +55,7 @@ def adapted_features(
     Speakers may take turns. A profile in the folder `profiles` is resumed, and saved when its speaker is done.
     """
     keywords = {**options, "method": "fmllr", "adapt": "incremental"}
-    if Session(Speaker(model, None, None, keywords)).normaliser.mode == "speaker":
+    if Session(Speaker(model, None, None, keywords)).speaker.normaliser.mode == "speaker":
         raise OptionError(
             "--cmvn=speaker needs all of a speaker's speech first. "
             "Put apply-cmvn and add-deltas before this filter, or leave it out."

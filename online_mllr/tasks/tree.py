@@ -23,12 +23,11 @@ from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
 from online_mllr.formats.phone_classes import read_phone_classes
-from online_mllr.models.aligner import BEAM, Aligner
+from online_mllr.models.aligner import BEAM
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 from online_mllr.parallel.sharding import Shard, by_speaker
 from online_mllr.speaker.normaliser import Normaliser
-from online_mllr.speaker.speaker import settings_for
 from online_mllr.tasks.features import ready_features
 from online_mllr.trees import merging
 from online_mllr.trees.merging import Observed
@@ -110,7 +109,7 @@ class TreeBuilder:
         }
         own = {field.name: given.pop(field.name) for field in fields(TreeOptions) if field.name in given}
         self.model, self.options = model, TreeOptions(**own)
-        self.settings: Options = settings_for(model, given)
+        self.settings: Options = model.settings(given)
         # The training speakers have no fMLLR here, and a speaker-adaptive model's twin expects none.
         mixtures = model.acoustic.speaker_independent or model.acoustic.mixtures
         self._mixtures: Mixtures = replace(mixtures, extension=None)  # trees are built for ordinary MLLR
@@ -129,7 +128,7 @@ class TreeBuilder:
             return []
         if (text := text or inputs.text) is None:
             raise InputError("The training speech has no transcripts. Name them with --text.")
-        transcripts, aligner = read_labels(text), Aligner(self.model, lexicon, self.options.align_beam)
+        transcripts, aligner = read_labels(text), self.model.aligner(lexicon, self.options.align_beam)
         phones = aligner.are_phones(transcripts.labels())
 
         def align(key: str, features: Floats) -> Ints:

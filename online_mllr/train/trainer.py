@@ -22,7 +22,7 @@ from online_mllr.frontend.context import DeltaOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.stream import Analysis
 from online_mllr.graph.lexicon import AnyCase, Lexicon
-from online_mllr.models.model import load_without_graph
+from online_mllr.models.loading import load_without_graph
 from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.train import stages
 from online_mllr.train.corpus import Transcribed, pronounceable

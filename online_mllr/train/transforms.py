@@ -10,7 +10,7 @@ from online_mllr._arrays import Floats
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt import rows
-from online_mllr.adapt.methods.fmllr import FeatureSums, estimate_fmllr, expected_sums, feature_sums
+from online_mllr.adapt.feature_sums import FeatureSums, estimate_fmllr, expected_sums, feature_sums
 from online_mllr.adapt.statistics import add_by_gaussian, weighted_grams
 from online_mllr.train.corpus import Batch, Corpus, aligned
 from online_mllr.train.reestimation import share

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.errors import InputError
 from online_mllr.kernels.jit import kernel
 
 NO_NODE = -1
@@ -141,3 +142,14 @@ def _sum_up(sums: Floats, values: Floats, parents: Ints) -> None:
             first, begun[parents[node]] = not begun[parents[node]], True
             for i in range(len(own)):
                 parent[i] = own[i] if first else parent[i] + own[i]
+
+
+def check_tree(tree: RegressionTree, gaussians: int, dim: int) -> None:
+    """Raises unless `tree` can serve a model of that size."""
+    if not isinstance(tree, RegressionTree):
+        raise InputError(f"{tree!r} is not a regression tree. Read a file with load_tree.")
+    if len(tree.gaussian_nodes) != gaussians or (tree.predictors and tree.predictors.centres.shape[1] != dim):
+        raise InputError(
+            f"The regression tree is for another model, with {len(tree.gaussian_nodes)} Gaussians; this one has "
+            f"{gaussians} of {dim} dimensions. Build it for this model with `online-mllr tree`."
+        )

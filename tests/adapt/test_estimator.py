@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt import feature_sums as fmllr
 from online_mllr.adapt import rows
 from online_mllr.adapt.estimator import Estimator
-from online_mllr.adapt.methods import fmllr
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.errors import OptionError
 from online_mllr.trees.splitting import acoustic_tree

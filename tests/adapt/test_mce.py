@@ -5,6 +5,7 @@ import pytest
 
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.methods import mce
+from online_mllr.search.rivals import Contest, Token
 from online_mllr.search.trended import search_words
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.tasks.discriminate import discriminate
@@ -50,10 +51,10 @@ def test_the_gradient_for_trends_equals_finite_differences(order):
 
     def contest(trends):
         paths = search_words(trends.scorer, features, 4)
-        return mce.Contest(paths.pdfs(0), paths.pdfs(1 + paths.scores[1:].argmax()))
+        return Contest(paths.pdfs(0), paths.pdfs(1 + paths.scores[1:].argmax()))
 
     transforms = taught(model, tokens).state.transforms
-    assert_gradient(model.acoustic.mixtures, transforms, mce.Token(features, contest), 1e-6, 1e-6)
+    assert_gradient(model.acoustic.mixtures, transforms, Token(features, contest), 1e-6, 1e-6)
 
 
 @pytest.mark.parametrize("kind", ["diagonal", "full", "xmllr"])
@@ -68,7 +69,7 @@ def test_the_gradient_for_mixtures_equals_finite_differences(kind):
     model, right = replace(model, acoustic=replace(model.acoustic, mixtures=mixtures)), mixtures.pdfs[who.ids]
     transforms = taught(model, [(features, right)], leaves=2).state.transforms
     wrong = np.where(np.arange(60) < 40, mixtures.scorer.log_likelihoods(features).argsort()[:, -3], right)
-    token = mce.Token(features, lambda _: mce.Contest(right, wrong, 3.0))
+    token = Token(features, lambda _: Contest(right, wrong, 3.0))
     assert_gradient(mixtures, transforms, token, 1e-3, 5e-3)  # mixtures are scored in single precision
 
 

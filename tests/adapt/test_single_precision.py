@@ -29,7 +29,7 @@ def largest_difference(mixtures, silent, leaves, lessons, **options):
 
 @pytest.mark.parametrize("kind", ["full", "block", "diagonal", "bias"])
 def test_real_speech_gives_the_same_model_in_both_precisions(tri1, s0024, kind):
-    acoustic, decoder, lessons = tri1.acoustic, Decoder(tri1.network, SearchOptions()), []
+    acoustic, decoder, lessons = tri1.acoustic, Decoder(tri1.search.network, SearchOptions()), []
     for features in s0024.values():
         decoder.reset()
         decoder.advance(acoustic.mixtures.scorer, features)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from online_mllr.adapt import feature_sums as fmllr
 from online_mllr.adapt import rows
-from online_mllr.adapt.methods import fmllr
 from online_mllr.adapt.tied import centred, tied_sums
 from tests.toy import apply, draw, random_mixtures, random_transform
 

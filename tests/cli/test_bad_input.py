@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
-from online_mllr.models.model import BUNDLED
+from online_mllr.models.loading import BUNDLED
 from tests.commands import call, files, shell, write_data
 from tests.support import require
 

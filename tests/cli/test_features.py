@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from online_mllr.formats.kaldi.tables import read_table
-from online_mllr.models.model import BUNDLED
+from online_mllr.models.loading import BUNDLED
 from tests.commands import RATE, call, files
 
 

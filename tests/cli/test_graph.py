@@ -20,7 +20,7 @@ def test_kaldi_decodes_with_our_graph_as_with_its_own(shared, kaldi, tmp_path):
     sources = [f"--lexicon={data / 'lexicon.txt'}", f"--lm={data / 'bigram.arpa'}"]
     assert run(["graph", f"--model={kaldi / 'tri1'}", *sources, f"--output={tmp_path}"]) == 0
     model = load_model(kaldi / "tri1", tmp_path)
-    assert len(model.graph.arcs) < 1.5 * 224_682
+    assert len(model.search.graph.arcs) < 1.5 * 224_682
     for name in ("silence.csl", "optional_silence.txt", "word_boundary.int", "align_lexicon.txt"):
         ours, expected = (set((top / "phones" / name).read_text().splitlines()) for top in (tmp_path, theirs))
         assert ours == expected - {"<UNK> <UNK> SPN_S"}

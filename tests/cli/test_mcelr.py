@@ -176,4 +176,4 @@ def test_prompts_are_refined_after_the_last(tmp_path, monkeypatch):
     speaker = Speaker(model, None, None, {"method": "mllr+mce"})
     prompter = Prompter(speaker, 16000, read_script(tmp_path / "prompts", model))
     assert list(prompter.accept(in_turn([reading], gap=1.5)[0])) == [True]
-    assert np.abs(speaker.state.folds[0].refinement).max() > 0
+    assert np.abs(speaker.state.folds[0].own["refinement"]).max() > 0

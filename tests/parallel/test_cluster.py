@@ -13,7 +13,7 @@ import pytest
 import soundfile
 
 from online_mllr.errors import OnlineMllrError
-from online_mllr.models.model import BUNDLED
+from online_mllr.models.loading import BUNDLED
 from online_mllr.train import corpus
 from tests.commands import RATE, ROOT, call, files, sentences, write_data
 

@@ -3,7 +3,7 @@ import pytest
 
 from online_mllr.errors import InputError
 from online_mllr.formats.inputs import open_inputs
-from online_mllr.models.model import load_model
+from online_mllr.models.loading import load_model
 from online_mllr.recognition.listener import load_frames
 from online_mllr.recognition.session import Session
 from online_mllr.search import viterbi

@@ -43,7 +43,7 @@ def plain_viterbi(graph, scores):
 
 
 def search(model, chunks, options=None):
-    decoder = Decoder(model.network, options or SearchOptions())
+    decoder = Decoder(model.search.network, options or SearchOptions())
     for chunk in chunks:
         decoder.advance(model.acoustic.mixtures.scorer, chunk)
     return decoder.best_path()
@@ -78,7 +78,7 @@ def test_chunks_change_nothing(tri1, s0024, cuts):
 
 
 def test_scoring_on_demand_equals_scoring_everything(tri1, s0024):
-    features, decoder = s0024["s0024-0031"], Decoder(tri1.network, SearchOptions())
+    features, decoder = s0024["s0024-0031"], Decoder(tri1.search.network, SearchOptions())
     decoder.advance_scored(tri1.acoustic.mixtures.scorer.log_likelihoods(features))
     assert decoder.best_path().cost == search(tri1, [features]).cost
 

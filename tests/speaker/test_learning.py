@@ -112,7 +112,9 @@ def test_an_interrupted_update_is_made_good_by_the_next(monkeypatch):
     adapter.update(*last, ids="pdfs")
     found, speaker = adapter.transforms, adapter._speaker
     np.testing.assert_allclose(
-        found.targets, speaker.estimator.leaf_sums(speaker.state.folds[0], found)[1], atol=0.01
+        found.targets,
+        speaker.estimator.methods["mllr"].leaf_sums(speaker.state.folds[0], found)[1],
+        atol=0.01,
     )
 
 

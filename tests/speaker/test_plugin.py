@@ -16,7 +16,7 @@ from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.alignments import read_alignment
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
 from online_mllr.formats.text import read_transcripts
-from online_mllr.models.model import load_model, load_without_graph
+from online_mllr.models.loading import load_model, load_without_graph
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import Profile
 from online_mllr.tasks.features import adapted_features

@@ -15,8 +15,7 @@ from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import read_table
-from online_mllr.models.aligner import Aligner
-from online_mllr.models.model import load_without_graph
+from online_mllr.models.loading import load_without_graph
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import Profile, state_of
 from online_mllr.speaker.speaker import Speaker
@@ -66,7 +65,7 @@ def mixtures_of(path):
 
 
 def test_the_log_likelihood_is_headapts(htk, monophones):
-    aligner, model = Aligner(monophones), AdaptedModel(monophones.acoustic.mixtures)
+    aligner, model = monophones.aligner(), AdaptedModel(monophones.acoustic.mixtures)
     total = sum(
         aligner.posteriors(model, read_features(htk / "feat" / f"{key}.mfc"), aligner.graph(phones, True))[1]
         for key, phones in read_labels(htk / "phones.mlf").named.items()
@@ -251,7 +250,7 @@ def test_the_work_can_be_sent_elsewhere(htk, monophones):
 
 
 def test_one_utterance_raises_its_likelihood_or_changes_nothing(htk, monophones):
-    speaker, aligner = Speaker(monophones, None, None, {}), Aligner(monophones)
+    speaker, aligner = Speaker(monophones, None, None, {}), monophones.aligner()
     features, words = read_features(htk / "feat/cen3-fcaw-b.mfc"), ["one", "three", "seven"]
     before = aligner.posteriors(speaker.adapted, features, aligner.graph(words))[1]
     with pytest.raises(InputError, match="do not align"):

@@ -12,7 +12,6 @@ from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import TableWriter
 from online_mllr.formats.text import split_lines
 from online_mllr.graph.lexicon import Lexicon, Pronunciation
-from online_mllr.models.vocabulary import graph_compiler
 from online_mllr.parallel.local import LocalExecutor
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
@@ -43,7 +42,7 @@ def test_each_stage_recognises_new_speakers(trained, stage, tmp_path):
 
 def test_a_flat_start_finds_the_true_phones(trained):
     model, (spoken, truth) = load_model(trained / "stages/tri"), speech()
-    compiler, acoustic, right = graph_compiler(model), model.acoustic, []
+    compiler, acoustic, right = model.compiler(), model.acoustic, []
     for example in corpus.normalised(spoken, model.frontend, "online")[::5]:
         graph = compiler.transcript_graph(example.words)
         decoder = Decoder(Network(graph, acoustic.transitions.pdfs), SearchOptions(50.0))

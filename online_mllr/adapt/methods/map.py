@@ -2,10 +2,19 @@
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.adapt.method import Method
+from online_mllr.adapt.statistics import Statistics
+from online_mllr.adapt.transforms import Transforms
 
 
-def map_means(prior_means: Floats, counts: Floats, sums: Floats, tau: float) -> Floats:
-    """(G, D) each prior mean, worth `tau` frames, averaged with its Gaussian's data: Σ γ (G,) and Σ γ x (G, D)."""
-    weights = np.divide(1, tau + counts, out=np.zeros_like(counts), where=counts > 1e-10)
-    return np.asarray(prior_means + (sums - counts[:, None] * prior_means) * weights[:, None])
+class Map(Method):
+    def apply(self, mixtures: Mixtures, transforms: Transforms, stats: Statistics) -> Mixtures:
+        """Each mean so far, worth `map_tau` frames, is averaged with its Gaussian's frames."""
+        counts, means = stats.counts, mixtures.means
+        weights = np.divide(1, self.options.map_tau + counts, out=np.zeros_like(counts), where=counts > 1e-10)
+        residuals = transforms.moved_sums(counts, stats.sums) - counts[:, None] * means
+        return mixtures.with_means(means + residuals * weights[:, None])
+
+
+METHOD = Map

@@ -4,8 +4,9 @@ A token's measure d is its best wrong path's score less its right path's, and it
 The measure is taken for each frame on which the two paths differ: whole log likelihoods saturate the sigmoid.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,25 +16,58 @@ from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.trends import Trends
 from online_mllr.adapt import rows
-from online_mllr.adapt.statistics import Statistics, sum_by_frame
+from online_mllr.adapt.method import Evidence, Method, Shapes
+from online_mllr.adapt.statistics import Statistics, sum_by_frame, total
 from online_mllr.adapt.transforms import Transforms
+from online_mllr.search.rivals import Token
 from online_mllr.trees.tree import RegressionTree
 
+_log = logging.getLogger(__name__)
 EPOCHS = 5
 SLOPE = 0.5  # of the sigmoid's argument, for a unit of log likelihood a frame
 
 
-@dataclass(frozen=True, eq=False)
-class Contest:
-    right: Ints  # (T,) pdfs
-    wrong: Ints  # (T,)
-    handicap: float = 0.0  # what the graph adds to the wrong path's lead, in log likelihood
+class Mce(Method):
+    """Enrolment's last step, on top of MLLR. Its change fades to enrolment's share of all the frames."""
+
+    by_class = supervised = True
+
+    def shapes(self) -> Shapes:
+        """What it added to the mean transforms, times the frames that there were by then; and those frames."""
+        matrices = (self.tree.num_nodes, self.mixtures.dim, self.mixtures.long_means.shape[1] + 1)
+        return {"refinement": matrices, "refined_frames": ()}
+
+    def estimate(self, transforms: Transforms, evidence: Evidence) -> Transforms:
+        own = evidence.stats.own
+        if not own["refined_frames"] or transforms.means is None:
+            return transforms
+        frames = transforms.occupancies[0] if "means" in self.options.parts else own["refined_frames"]
+        return replace(transforms, means=transforms.means + own["refinement"] / frames).untied()
+
+    def refine(self, folds: Sequence[Statistics], start: Transforms, tokens: Sequence[Token]) -> bool:
+        if start.means is None or not tokens:
+            _log.warning(
+                "mce has changed nothing: it needs a mean transform, and speech with a rival near by."
+            )
+            return False
+        original, frames = start.with_variances(self.mixtures), start.occupancies[0]
+        bends = curvatures(original, start.tree, total(folds))
+        steps = step_sizes(bends, self.estimator.regression.columns, self.options.mce_step)
+        change = descend(original, start, tokens, steps)
+        before, after = (
+            mean_loss(original, replace(start, means=start.means + by), tokens) for by in (0, change)
+        )
+        if not after <= before:
+            _log.warning(
+                "mce has changed nothing: its loss rose from %.3f to %.3f. Lower --mce-step.", before, after
+            )
+            return False
+        folds[0].own.update(refinement=change * frames, refined_frames=np.array(frames))
+        _log.info("mce: the loss on %d utterances fell from %.3f to %.3f.", len(tokens), before, after)
+        return True
 
 
-@dataclass(frozen=True, eq=False)
-class Token:
-    features: Floats  # (T, D) after any fMLLR transform
-    contest: Callable[[Mixtures], Contest]  # under the means as they stand
+METHOD = Mce
 
 
 def loss_and_gradient(original: Mixtures, transforms: Transforms, token: Token) -> tuple[float, Floats]:
@@ -83,8 +117,8 @@ def curvatures(mixtures: Mixtures, tree: RegressionTree, stats: Statistics) -> F
     squares = rows.extend(mixtures.long_means) ** 2 * mixtures.weights[:, None]
     sums = tree.sum_leaves(np.array([mixtures.precisions[own].T @ squares[own] for own in tree.leaf_members]))
     sums /= np.maximum(tree.sum_gaussians(mixtures.weights), 1e-30)[:, None, None]
-    if stats.sojourn_grams is not None:  # a trend's coefficient counts τᵖ times
-        totals = np.array([stats.sojourn_grams[own, p].sum() for p, own in enumerate(tree.leaf_members)])
+    if (sojourns := stats.own.get("sojourn_grams")) is not None:  # a trend's coefficient counts τᵖ times
+        totals = np.array([sojourns[own, p].sum() for p, own in enumerate(tree.leaf_members)])
         sums[tree.leaves] *= np.maximum(totals / totals[0], 1)[:, None, None]
     return np.asarray(sums + 1e-12)
 
@@ -94,14 +128,6 @@ def step_sizes(bends: Floats, columns: Ints, step: float) -> Floats:
     free = np.zeros(bends.shape[1:])
     free[np.arange(len(free)), columns] = step / len(columns)
     return free / bends
-
-
-def refined(transforms: Transforms, stats: Statistics, fades: bool) -> Transforms:
-    """With the change that enrolment left in `stats`. It `fades` to enrolment's share of all the frames."""
-    if stats.refinement is None or not stats.refined_frames or transforms.means is None:
-        return transforms
-    frames = transforms.occupancies[0] if fades else stats.refined_frames
-    return replace(transforms, means=transforms.means + stats.refinement / frames).untied()
 
 
 def _pulls(mixtures: Mixtures, features: Floats, gaussians: Posteriors) -> Floats:

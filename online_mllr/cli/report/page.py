@@ -50,7 +50,9 @@ def _settings(options: Options) -> str:
     adaptation = options.adaptation
     if options.mode.adapt == "none":
         return "--adapt none"
-    return f"--adapt {options.mode.adapt} --method {adaptation.full_method} --classes {adaptation.classes}"
+    return (
+        f"--adapt {options.mode.adapt} --method {'+'.join(adaptation.methods)} --classes {adaptation.classes}"
+    )
 
 
 def _cards(findings: Findings, comparison: Comparison | None) -> list[Html]:

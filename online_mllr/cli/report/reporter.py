@@ -18,7 +18,6 @@ from online_mllr.formats.pipes import describe
 from online_mllr.formats.text import composed
 from online_mllr.parallel.local import Executor
 from online_mllr.parallel.sharding import Shard
-from online_mllr.speaker.speaker import settings_for
 from online_mllr.tasks.decode import Batch, Outcome
 
 
@@ -42,7 +41,7 @@ class Reporter:
         from online_mllr.cli.report.page import page
 
         comparison = self._compare(batch, inputs, executor, shard)
-        options = settings_for(batch.model, batch.options)
+        options = batch.model.settings(batch.options)
         write_bytes(self._path, page(self.findings, comparison, batch.model, options, self._source).encode())
         say(f"Wrote {self._path}.")
 

@@ -11,7 +11,7 @@ from online_mllr.adapt.refinement import refines
 from online_mllr.adapt.rows import identity
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, open_input
 from online_mllr.formats.htk.hmm_set import HmmSet
 from online_mllr.formats.htk.tokens import END, Scanner, Writer
 from online_mllr.trees.classes import nearest_chosen
@@ -191,3 +191,8 @@ def tmf_of(transforms: Transforms, options: AdaptOptions, hmm_set: HmmSet, speak
             for number in ([1, *written] if written and 1 not in written else written)
         },
     )
+
+
+def is_tmf(path: PathLike) -> bool:
+    with open_input(path) as stream:
+        return str(path).lower().endswith(".tmf") or stream.read(5).upper() == b"<UID>"

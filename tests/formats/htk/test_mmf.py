@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from online_mllr.errors import InputError
 from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.mmf_writer import encode_mmf, with_mixtures
-from online_mllr.models.aligner import Aligner
-from online_mllr.models.model import load_model, load_without_graph
+from online_mllr.models.loading import load_model, load_without_graph
 
 OPTIONS = '~o <VecSize> 2 <MFCC_E> <StreamInfo> 1 2\n~v "varFloor1" <Variance> 2 0.1 0.1\n'
 MODELS = r"""~v "wide" <Variance> 2 4 9
@@ -87,7 +86,7 @@ def test_only_what_has_moved_is_untied(read):
 def test_a_folder_of_macros_hmmdefs_and_tiedlist(tmp_path):
     for name, text in {"macros": OPTIONS, "hmmdefs": MODELS, "tiedlist": "a\nx-a+y a\n"}.items():
         (tmp_path / name).write_text(text)
-    aligner = Aligner(load_model(tmp_path))
+    aligner = load_model(tmp_path).aligner()
     assert aligner.are_phones({"x-a+y"})
     assert np.array_equal(aligner.graph(["x-a+y"], True).arcs, aligner.graph(["a"], True).arcs)
 
