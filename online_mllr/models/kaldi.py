@@ -8,7 +8,7 @@ from typing import Self
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.adapt.choice import adapted_mixtures
 from online_mllr.adapt.options import AdaptOptions
-from online_mllr.formats.files import read_bytes, safe_name
+from online_mllr.formats.files import named_path, read_bytes
 from online_mllr.formats.kaldi.directory import find_graph, read_acoustic, read_frontend
 from online_mllr.formats.kaldi.mdl import encode_mdl
 from online_mllr.formats.kaldi.tree import read_tree
@@ -43,7 +43,7 @@ class KaldiModel(Model):
         return ["ark"] if options.parts & {"feature", "means"} and not too_wide else []
 
     def export_path(self, form: str, folder: Path, name: str, alone: bool) -> Path:
-        return (folder if alone else folder / safe_name(name)) / "final.mdl"
+        return (folder if alone else named_path(folder, name)) / "final.mdl"
 
     def exported(self, form: str, path: Path, adaptation: Adaptation) -> dict[Path, bytes]:
         """A final.mdl gets the small files that describe it, so that its folder serves as --model."""

@@ -20,7 +20,8 @@ from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, safe_name
+from online_mllr.formats.files import PathLike, named_path
+from online_mllr.formats.htk.features import Parameters
 from online_mllr.formats.kaldi.directory import read_graph
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.pipeline import FrontEnd
@@ -119,7 +120,7 @@ class Model:
 
     def export_path(self, form: str, folder: Path, name: str, alone: bool) -> Path:
         """Where a speaker goes, who may be `alone` in the folder."""
-        return folder / f"{safe_name(name)}.{form}"
+        return named_path(folder, name, f".{form}")
 
     def exported(self, form: str, path: Path, adaptation: Adaptation) -> dict[Path, bytes]:
         """The file `path` in one of the `exports`, and any that go with it."""
@@ -128,6 +129,10 @@ class Model:
     def read_transforms(self, path: Path) -> Transforms | None:
         """None unless the file is in this family's format for transforms."""
         return None
+
+    def converted(self, parameters: Parameters) -> Floats:
+        """(T, width) the frames of an HTK feature file, in the kind that the model takes."""
+        return parameters.frames
 
     def describe(self) -> dict[str, object]:
         acoustic, phones, mixtures = self.acoustic, self.acoustic.phones, self.acoustic.mixtures

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, safe_name
+from online_mllr.formats.files import PathLike, named_path
 from online_mllr.models.model import Model
 from online_mllr.speaker.state import SpeakerState
 from online_mllr.speaker.storage import read_profile, write_profile
@@ -47,7 +47,7 @@ class Profile:
 
 
 def profile_path(folder: Path, speaker: str) -> Path:
-    return folder / f"{safe_name(speaker)}.profile"
+    return named_path(folder, speaker, ".profile")
 
 
 def profile_speaker(path: Path) -> str:
