@@ -17,6 +17,7 @@ class Tying:
     """What a model's speakers share: C codebooks, of K codewords in each of S streams."""
 
     codebooks: Ints  # (P,) each pdf's
+    owners: Ints  # (C,) the pdf that stands for each codebook where a Gaussian must have just one
     edges: Ints  # (S+1,) each stream's first dimension
     sound: (
         Bools  # (C, S, K) false for a Gaussian that collapsed in training, which would swamp any statistics
@@ -68,12 +69,21 @@ class TiedMixtures(Mixtures):
 
     @classmethod
     def of(
-        cls, means: Floats, variances: Floats, edges: Ints, codebooks: Ints, weights: Floats
+        cls, means: Floats, variances: Floats, edges: Ints, codebooks: Ints, weights: Floats, speech: Bools
     ) -> "TiedMixtures":
-        """From Gaussians (C, K, D) with the streams side by side, and each pdf's codebook and `weights` (P, S, K)."""
+        """From Gaussians (C, K, D) with the streams side by side, and each pdf's codebook and `weights` (P, S, K).
+
+        A codebook counts as silence only if none of its pdfs is marked in `speech` (P,).
+        """
         books, _, dim = means.shape
         collapsed = variances < _COLLAPSED * np.median(variances, axis=(0, 1))
-        tying = Tying(codebooks, edges, ~np.logical_or.reduceat(collapsed, edges[:-1], axis=2).swapaxes(1, 2))
+        owners = np.zeros(books, int)
+        for pdfs in (np.flatnonzero(~speech), np.flatnonzero(speech)):
+            used, firsts = np.unique(codebooks[pdfs], return_index=True)
+            owners[used] = pdfs[firsts]
+        tying = Tying(
+            codebooks, owners, edges, ~np.logical_or.reduceat(collapsed, edges[:-1], axis=2).swapaxes(1, 2)
+        )
         usage = np.full(tying.sound.shape, 1e-10)
         for book, (first, end) in enumerate(zip(tying.panels.starts, tying.panels.starts[1:], strict=False)):
             usage[book] += weights[np.unique(tying.panels.pdfs[first:end])].sum(0)
@@ -95,10 +105,7 @@ class TiedMixtures(Mixtures):
 
     @cached_property
     def pdfs(self) -> Ints:
-        """(G,) the first pdf that uses each Gaussian."""
-        panels = self.mixing.tying.panels
-        firsts = panels.pdfs[panels.starts[:-1].clip(max=len(panels.pdfs) - 1), 0]
-        return np.repeat(firsts.astype(int), np.diff(self.offsets))
+        return np.repeat(self.mixing.tying.owners, np.diff(self.offsets))
 
     @cached_property
     def precisions(self) -> Floats:

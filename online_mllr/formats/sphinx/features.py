@@ -57,6 +57,14 @@ def read_frontend(folder: Path) -> tuple[FrontEnd, list[int]]:
     return FrontEnd(cepstra, *_normalisation(settings, cepstra.dim), dynamics, lda=matrix), widths
 
 
+def with_initial_mean(file: Path, mean: Floats) -> bytes:
+    """feat.params, with a running mean that starts from this one."""
+    words = [word for line in read_lines(file, "#") for word in line.fields] if file.exists() else []
+    settings = dict(zip(words[::2], words[1::2], strict=True))
+    settings["-cmninit"] = ",".join(f"{value:.2f}" for value in mean)
+    return "".join(f"{name} {value}\n" for name, value in settings.items()).encode()
+
+
 def _read_settings(file: Path) -> dict[str, Setting]:
     words = [(word.strip("\"'"), line) for line in read_lines(file, "#") for word in line.fields]
     settings = {}

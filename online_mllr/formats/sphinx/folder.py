@@ -6,20 +6,22 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from online_mllr._arrays import Floats, Ints
+from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.hmms import AcousticModel, Phones
 from online_mllr.acoustic.mixtures import Mixtures, scorable
 from online_mllr.acoustic.tied import TiedMixtures
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
 from online_mllr.acoustic.triphones import PLACES, TriphoneTable, nearest_units
 from online_mllr.errors import InputError
+from online_mllr.formats.files import read_bytes
 from online_mllr.formats.sphinx import parameters
-from online_mllr.formats.sphinx.features import read_frontend
+from online_mllr.formats.sphinx.features import read_frontend, with_initial_mean
 from online_mllr.formats.sphinx.mdef import Definition, read_mdef
 from online_mllr.formats.text import read_lines
 from online_mllr.frontend.pipeline import FrontEnd
 
 _SILENCE = "SIL"
+_UNCHANGED = ("mdef", "transition_matrices", "feat.params", "feature_transform", "noisedict", "README")
 _BOUNDARIES = dict(zip(PLACES, ("internal", "begin", "end", "singleton"), strict=True))
 
 
@@ -46,12 +48,42 @@ def read_folder(folder: Path) -> Folder:
         raise InputError(f"{folder / 'mdef'}: the model has no phone {_SILENCE}, which pauses need.")
     mdef.fillers[mdef.names.index(_SILENCE)] = True
     frontend, widths = read_frontend(folder)
-    mixtures, matrices = _read_mixtures(folder, mdef, widths), _read_matrices(folder, mdef)
-    phones, context = _phones(mdef)
+    matrices, (phones, context) = _read_matrices(folder, mdef), _phones(mdef)
     hmms = {phone: matrices[mdef.matrices[context.bases[phone]]] for phone in phones.names}
     transitions = Transitions.untrained(hmms, context.states(hmms))
-    acoustic = AcousticModel(transitions, mixtures, phones, context=context)
+    speech = np.zeros(mdef.num_senones, bool)
+    speech[transitions.states[~np.isin(transitions.states[:, 0], list(phones.silence)), 2]] = True
+    acoustic = AcousticModel(
+        transitions, _read_mixtures(folder, mdef, widths, speech), phones, context=context
+    )
     return Folder(acoustic, frontend, _read_fillers(folder / "noisedict", mdef))
+
+
+def stream_widths(mixtures: Mixtures) -> list[int]:
+    return (
+        np.diff(mixtures.mixing.tying.edges).tolist()
+        if isinstance(mixtures, TiedMixtures)
+        else [mixtures.dim]
+    )
+
+
+def folder_files(source: Path, mixtures: Mixtures, mean: Floats | None) -> dict[str, bytes]:
+    """By name, the files of the model in `source` with other `mixtures`, and with the cepstra's `mean` as -cmninit."""
+    files = {name: read_bytes(source / name) for name in _UNCHANGED if (source / name).is_file()}
+    if mean is not None:
+        files["feat.params"] = with_initial_mean(source / "feat.params", mean)
+    if isinstance(mixtures, TiedMixtures):
+        means, variances = map(mixtures.mixing.tying.side_by_side, (mixtures.means, mixtures.variances))
+        weights = mixtures.mixing.weights
+    else:
+        shape = mixtures.num_pdfs, -1, mixtures.dim
+        means, variances = mixtures.means.reshape(shape), mixtures.variances.reshape(shape)
+        weights = mixtures.weights.reshape(mixtures.num_pdfs, 1, -1)
+    for name, values in (("means", means), ("variances", variances)):
+        files[name] = parameters.gaussians_bytes(values, stream_widths(mixtures))
+    if (source / "sendump").exists():
+        return files | {"sendump": parameters.sendump_bytes(weights)}
+    return files | {"mixture_weights": parameters.mixture_weights_bytes(weights)}
 
 
 def _phones(mdef: Definition) -> tuple[Phones, TriphoneTable]:
@@ -84,7 +116,7 @@ def _hmm(matrix: Floats) -> Hmm:
     return (*map(HmmState, range(len(arcs)), arcs), HmmState(NO_PDF, ()))
 
 
-def _read_mixtures(folder: Path, mdef: Definition, widths: list[int]) -> Mixtures:
+def _read_mixtures(folder: Path, mdef: Definition, widths: list[int], speech: Bools) -> Mixtures:
     means, own_widths = parameters.read_gaussians(folder / "means")
     if own_widths != widths:
         _mismatch(
@@ -102,7 +134,7 @@ def _read_mixtures(folder: Path, mdef: Definition, widths: list[int]) -> Mixture
     if books == mdef.num_senones and len(widths) == 1:
         flat = weights.ravel().astype(float), means.reshape(-1, dim), variances.reshape(-1, dim)
         return Mixtures(np.arange(books + 1) * size, *flat)
-    return TiedMixtures.of(means, variances, np.cumsum([0, *widths]), codebooks, weights)
+    return TiedMixtures.of(means, variances, np.cumsum([0, *widths]), codebooks, weights, speech)
 
 
 def _codebooks(file: Path, books: int, mdef: Definition) -> Ints:
