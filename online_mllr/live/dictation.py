@@ -16,7 +16,7 @@ from online_mllr.models.model import Model
 from online_mllr.recognition.recognizer import Recognizer, warm_up
 from online_mllr.recognition.results import Result
 from online_mllr.speaker.profile import Profile
-from online_mllr.speaker.speaker import Speaker
+from online_mllr.speaker.speaker import UNHEARD_IN_STREAMS, Speaker
 from online_mllr.tasks.discriminate import check_discrimination
 from online_mllr.trees.tree import RegressionTree
 
@@ -45,7 +45,7 @@ class Dictation:
     ) -> None:
         self._path, self._tree, self._options, self._script = path, tree, options, script
         stored = Profile.load(path) if path is not None and exists(path) else None
-        self._speaker = Speaker(model, stored, tree, options)
+        self._speaker = Speaker(model, stored, tree, options, UNHEARD_IN_STREAMS)
         self.profile = self._speaker.profile
         spare = self._recognizer(None)
         if self._speaker.options.mode.adapt == "static":
@@ -58,7 +58,7 @@ class Dictation:
             check_discrimination(self._speaker, has_words=True)
         warm_up(spare)
         if script is not None:
-            warm_up_aligner(script, Speaker(model, stored, tree, options))
+            warm_up_aligner(script, Speaker(model, stored, tree, options, UNHEARD_IN_STREAMS))
 
     def run(self, microphone: Microphone, view: View, stop: threading.Event) -> None:
         """Until `stop` is set or the device fails. Either way the last words are written and learned."""

@@ -36,7 +36,7 @@ class Adapter:
         tree: RegressionTree | None = None,
         **options: Any,
     ) -> None:
-        self._speaker = Speaker(model, profile, tree, options)
+        self._speaker = Speaker(model, profile, tree, options, unheard=["speaker"])
         self._speaker.refuse_supervised()
         mode = self._speaker.options.mode.cmvn
         if mode == "speaker" or self._speaker.options.adaptation.classes == "iterative":

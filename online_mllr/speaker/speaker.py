@@ -1,7 +1,8 @@
 """One speaker's statistics and transforms as they grow: what the adapter and the recogniser both drive."""
 
 import copy
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,18 +18,29 @@ from online_mllr.speaker.profile import Profile, state_of
 from online_mllr.speaker.state import SpeakerState
 from online_mllr.trees.tree import RegressionTree
 
+_log = logging.getLogger(__name__)
+UNHEARD_IN_STREAMS = ("speaker", "utterance")
 _FLATTENED = {"power": 0.5, "least": 0.1}
 
 
 class Speaker:
-    """Options come from the model, then from `profile`, then from `keywords`. `profile` itself is not changed."""
+    """Options come from the model, then from `profile`, then from `keywords`. `profile` itself is not changed.
+
+    `unheard` are the --cmvn modes that would need sound still to come. Unless `keywords` ask, online stands in.
+    """
 
     def __init__(
-        self, model: Model, profile: Profile | None, tree: RegressionTree | None, keywords: Mapping[str, Any]
+        self,
+        model: Model,
+        profile: Profile | None,
+        tree: RegressionTree | None,
+        keywords: Mapping[str, Any],
+        unheard: Collection[str] = (),
     ) -> None:
         stored = None if profile is None else state_of(profile, model)
         self.model = model
-        self.options = model.settings({**(asdict(stored.options) if stored else {}), **keywords})
+        inherited = asdict(stored.options) if stored else {}
+        self.options = model.settings({**inherited, "cmvn": usual_cmvn(model, stored, unheard), **keywords})
         options = self.options.adaptation
         if tree is None and stored and stored.options.leaves == options.leaves:
             tree = stored.transforms.tree
@@ -37,6 +49,7 @@ class Speaker:
         self.estimator = model.estimator(tree, options)
         self.state = self._resume(stored)
         self.profile = Profile(self.state)
+        self._note_normalisation()
         self.normaliser = Normaliser(model, self.options.mode.cmvn, self.state)
         self._enrolled = stored is not None and bool(stored.options.supervised)
         self._adapted: AdaptedModel | None = None
@@ -96,6 +109,17 @@ class Speaker:
                 "`online-mllr adapt` or `live --enrol`, and then use that profile without --method."
             )
 
+    def _note_normalisation(self) -> None:
+        before, now = self.state.normalisation, self.options.mode.cmvn
+        self.state.normalisation = now
+        alike = {self.model.defaults.get("cmvn", "online"), "online", "speaker"} - {"none"}
+        if self.state.cmvn is not None and before not in (None, now) and not {before, now} <= alike:
+            _log.warning(
+                "The profile was made with --cmvn=%s, and fits --cmvn=%s less well. Keep to one, or start a new profile.",
+                before,
+                now,
+            )
+
     def _resume(self, stored: SpeakerState | None) -> SpeakerState:
         options, estimator = self.options.adaptation, self.estimator
         count = options.validation_folds
@@ -110,3 +134,12 @@ class Speaker:
         folds = [estimator.adopt(fold, same_tree) for fold in kept]
         folds += [estimator.adopt(kept[0] * 0.0, same_tree) for _ in range(count - len(kept))]
         return replace(stored, options=options, folds=folds, transforms=estimator.estimate(folds))
+
+
+def usual_cmvn(model: Model, stored: SpeakerState | None, unheard: Collection[str] = ()) -> str:
+    """The profile's --cmvn, or else the model's. A running mean settles on the speaker's, so those two are one."""
+    mode: str = model.defaults.get("cmvn", "online")
+    if stored is not None and stored.cmvn is not None and stored.normalisation is not None:
+        kept = stored.normalisation
+        mode = kept if kept not in ("online", "speaker") else "speaker" if mode == "speaker" else "online"
+    return "online" if mode in unheard else mode

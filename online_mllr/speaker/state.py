@@ -18,3 +18,4 @@ class SpeakerState:
     cmvn: Floats | None = None  # (2, raw width + 1)
     utterances: int = 0
     opening: list[tuple[Floats, Posteriors]] = field(default_factory=list)  # the first frames, and their pdfs
+    normalisation: str | None = None  # the --cmvn of its raw frames, if that is known

@@ -16,9 +16,10 @@ from online_mllr.formats.container import Container, read_container, write_conta
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
+from online_mllr.frontend.pipeline import CMVN_MODES
 from online_mllr.speaker.state import SpeakerState
 
-VERSION = 2
+VERSION = 3
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
 
 
@@ -28,6 +29,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         "fingerprint": state.fingerprint,
         "options": asdict(state.options),
         "folds": len(state.folds),
+        "normalisation": None if state.cmvn is None else state.normalisation,
         "utterances": state.utterances,
         "opening": len(state.opening),
         "gain": float(transforms.gain),
@@ -91,6 +93,8 @@ def read_profile(path: PathLike) -> SpeakerState:
     if targets is not None and targets.shape[1] != len(columns) + extra:
         file.fail("its sums for MLLR do not fit each other")
     cmvn = file.optional("cmvn", float, 2, None)
+    if (normalisation := file.header.get("normalisation")) not in (None, *CMVN_MODES):
+        file.fail("its normalisation is not known")
     return SpeakerState(
         file.value("fingerprint", str),
         options,
@@ -99,6 +103,7 @@ def read_profile(path: PathLike) -> SpeakerState:
         cmvn,
         file.value("utterances", int),
         [_read_opening(file, f"opening/{number}/") for number in range(file.value("opening", int))],
+        normalisation,
     )
 
 

@@ -49,7 +49,7 @@ def test_each_version_opens_whole_and_goes_on(version, method, monkeypatch):
     [
         (lambda content: content[:-9], "checksum"),
         (lambda content: content[:-20] + bytes([content[-20] ^ 1]) + content[-19:], "checksum"),
-        (lambda content: content.replace(b"profile 2", b"profile 3", 1), "Upgrade"),
+        (lambda content: content.replace(b"profile 2", b"profile 9", 1), "Upgrade"),
         (lambda content: b"\x80\x04K\x01.", "not a profile"),
     ],
 )
