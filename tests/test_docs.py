@@ -25,6 +25,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 ONLY_PARSED = (
     r"^python -m recipes\.",  # long experiments, most of them on whole corpora
     r" --scheduler\b",  # needs a cluster; tests/test_cluster.py starts one
+    r"^online-mllr serve\b",  # runs until it is stopped; tests/serve starts it
 )
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 OURS = re.compile(r"(?<!\S)(online-mllr|python -m recipes\.\w+)(?!\S)")

@@ -16,6 +16,7 @@ _PARTS = {
     "Kaldi and HTK files": ("transforms", "write_alignments", "align_with", "binary", "tmf_header"),
     "Search": (*SEARCH, "pause", "align_beam", "viterbi"),
     "Tuning adaptation": (*(set(ESTIMATION) - {"method", "cmvn", "leaves"}), "max_passes"),
+    "Clients": ("token", "allow_anyone", "allow_host", "allow_origin", "max_connections", "idle_timeout"),
     "Large runs": ("scheduler", "shard"),
     "Reading input": ("cmvn", "raw_rate", "encoding", "no_commands"),
 }

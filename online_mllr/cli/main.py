@@ -16,6 +16,7 @@ from online_mllr.errors import OnlineMllrError
 COMMANDS = (
     "demo",
     "live",
+    "serve",
     "decode",
     "adapt",
     "transform",

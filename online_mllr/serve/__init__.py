@@ -1,0 +1,1 @@
+"""The websocket server: Vosk's protocol, and a page that shows adaptation at work."""

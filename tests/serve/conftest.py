@@ -1,0 +1,23 @@
+import pytest
+
+import online_mllr
+from recipes.serving.server import Served
+
+
+@pytest.fixture(scope="session")
+def model():
+    return online_mllr.load_model()
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """Of the server's profiles, alone in its parent."""
+    return tmp_path_factory.mktemp("served") / "profiles"
+
+
+@pytest.fixture(scope="session")
+def server(folder):
+    with Served("--profiles", folder, "--allow-origin", "https://app.test") as served:
+        yield served
+        assert "Traceback" not in served.log
+        assert "A connection failed" not in served.log
