@@ -115,7 +115,7 @@ class Speaker:
         alike = {self.model.defaults.get("cmvn", "online"), "online", "speaker"} - {"none"}
         if self.state.cmvn is not None and before not in (None, now) and not {before, now} <= alike:
             _log.warning(
-                "The profile was made with --cmvn=%s, and fits --cmvn=%s less well. Keep to one, or start a new profile.",
+                "The profile was made with --cmvn=%s, and fits --cmvn=%s less well. Keep to one.",
                 before,
                 now,
             )
