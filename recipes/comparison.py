@@ -8,8 +8,6 @@ from urllib.parse import quote
 import click
 import numpy as np
 
-from online_mllr.acoustic.posteriors import Posteriors
-from online_mllr.recognition.aligner import Aligner
 from online_mllr.recognition.relaunch import relaunch
 from recipes.commands import SEARCH
 from recipes.frames import session as new_session
@@ -86,11 +84,8 @@ class Trial:
         """The Gaussians behind each utterance's transcript, as the unadapted model aligns it."""
         (decoded, speaker), found = self.run(UNADAPTED), []
         for token, each in zip(self.tokens, decoded, strict=True):
-            graph = self.aligner.graph(token.words)
-            pdfs = self.model.acoustic.transitions.pdfs[
-                self.aligner.viterbi(speaker.adapted, each.features, graph)
-            ]
-            found.append(speaker.gaussian_posteriors(each.features, Posteriors.of_alignment(pdfs)))
+            pdfs = self.aligner.follow(speaker.adapted, each.features, token.words, viterbi=True)
+            found.append(speaker.gaussian_posteriors(each.features, pdfs))
         return found
 
     def record(self, condition):
@@ -114,7 +109,7 @@ class Comparison:
     """Runs `conditions` on each speaker of `corpus`. Each result is kept in `folder`, which `kept` should name."""
 
     def __init__(self, model, corpus, conditions, folder, lexicon=None, load=tokens):
-        self.corpus, self.records, aligner = corpus, [], Aligner(model, lexicon)
+        self.corpus, self.records, aligner = corpus, [], model.aligner(lexicon)
         for name in corpus.by_speaker:
             own = corpus.where(lambda each, name=name: each.speaker == name)
             trial = Trial(aligner, model, lambda own=own: load(model, own)[0])

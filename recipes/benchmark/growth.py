@@ -23,7 +23,7 @@ def more_gaussians(model):
 
 def larger_graph(model):
     """Ten copies, among which each word chooses: the same sentences, as if the grammar had a longer memory."""
-    graph, copies = model.graph, np.repeat(np.arange(FACTOR), len(model.graph.arcs))
+    graph, copies = model.search.graph, np.repeat(np.arange(FACTOR), len(model.search.graph.arcs))
     arcs = np.tile(graph.arcs, FACTOR)
     entered = np.where(arcs["word"] > 0, arcs["word"] % FACTOR, copies)
     larger = graph.from_arcs(
@@ -35,7 +35,7 @@ def larger_graph(model):
         words=arcs["word"],
         costs=arcs["cost"],
     )
-    return replace(model, graph=larger)
+    return replace(model, search=replace(model.search, graph=larger))
 
 
 def rows(work, speakers=2):
@@ -52,7 +52,7 @@ def rows(work, speakers=2):
     return [
         (
             m.acoustic.mixtures.num_gaussians,
-            len(m.graph.arcs),
+            len(m.search.graph.arcs),
             watch[m, "none"] / base,
             watch[m, "incremental"] / base,
         )

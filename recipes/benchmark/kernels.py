@@ -7,8 +7,6 @@ import kaldifst
 import numpy as np
 
 from online_mllr import Adapter, Recognizer
-from online_mllr.search.options import SearchOptions
-from online_mllr.search.viterbi import Decoder
 from recipes.commands import SEARCH, Stopwatch
 from recipes.corpus import Corpus
 from recipes.covariance.cost import update_ratios
@@ -20,13 +18,13 @@ def search(work):
 
     Each speaker's updates are timed straight after, since a shared machine's speed drifts.
     """
-    model, options, watch = work.model, SearchOptions(**SEARCH), Stopwatch()
+    model, options, watch = work.model, work.model.settings(SEARCH).search, Stopwatch()
     scorer, pdfs = model.acoustic.mixtures.scorer, model.acoustic.transitions.pdfs[1:]
     graph = kaldifst.StdFst.read(str(model.graph_folder / "HCLG.fst"))
     kaldi = kaldi_decoder.FasterDecoder(
         graph, kaldi_decoder.FasterDecoderOptions(beam=options.beam, max_active=options.max_active)
     )
-    ours, alignments, square = Decoder(model.network, options), [], np.ones((512, 512), np.float32)
+    ours, alignments, square = model.search.decoder(options), [], np.ones((512, 512), np.float32)
     ours.advance(scorer, first := work.utterances[0])  # loading the kernels is not their cost
     scorer.log_likelihoods(first), _teach(Adapter(model), [(first, ours.best_path().alignment)] * 2)
     for own in work.speakers:

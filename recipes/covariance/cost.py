@@ -8,7 +8,6 @@ from online_mllr import build_tree
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.posteriors import joined
 from online_mllr.adapt.exact import full_estimator
-from online_mllr.adapt.options import AdaptOptions
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 # Each update's options, and whether it has a regression tree.
@@ -41,7 +40,9 @@ def update_costs(model, utterances, incremental=False):
         if mixtures.dim % options.get("blocks", 1):
             name, options = name.replace("3 blocks", "2 blocks"), options | {"blocks": 2}
         estimators = [
-            full_estimator(mixtures, silent, trees[has_tree], AdaptOptions(covariance=kind, **options))
+            full_estimator(
+                mixtures, silent, trees[has_tree], model.settings(options | {"covariance": kind}).adaptation
+            )
             for kind in ("exact", "diagonal-covariance")
         ]
         parts = shared if incremental else [joined(shared)]

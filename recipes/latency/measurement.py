@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from online_mllr import load_model
-from online_mllr.recognition.aligner import Aligner
 from recipes.corpus import Corpus, sound_of
 from recipes.frames import session, tokens
 from recipes.latency.pulse import RATE, virtual_microphone
@@ -83,11 +82,11 @@ def in_turn(utterances, gap=_GAP):
 
 def _aligned_ends(model, an4, corpus):
     """In seconds, by forced alignment to the transcripts: neither the endpointer nor the decoder has a say."""
-    aligner, unadapted = Aligner(model, an4 / "lexicon.txt"), session(model).speaker.adapted
+    aligner, unadapted = model.aligner(an4 / "lexicon.txt"), session(model).speaker.adapted
     acoustic, ends = model.acoustic, []
     for each in (each for own in tokens(model, corpus, "utterance") for each in own):
-        alignment = aligner.viterbi(unadapted, each.features, aligner.graph(each.words))
-        ends.append(np.flatnonzero(~acoustic.silent_pdfs[acoustic.transitions.pdfs[alignment]])[-1] + 1)
+        pdfs = aligner.follow(unadapted, each.features, each.words, viterbi=True).ids
+        ends.append(np.flatnonzero(~acoustic.silent_pdfs[pdfs])[-1] + 1)
     return np.array(ends) * model.frame_seconds
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from online_mllr.frontend.context import DeltaOptions
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.models.model import Model
-from online_mllr.search.trended import search_words
+from online_mllr.models.trended import TrendedModel
 from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.train.corpus import normalised
 from online_mllr.train.reading import open_directories, read_all
@@ -32,7 +31,7 @@ class Trial:
     def __init__(self, tokens, speaker, order):
         self.order, self.own = order, [each for each in tokens if each.speaker == speaker]
         acoustic = fit_words([each for each in tokens if each.speaker != speaker], order, STATES)[0]
-        self.model = Model(Path(speaker), acoustic, words=acoustic.phones.names)
+        self.model = TrendedModel.of(acoustic, Path(speaker))
 
     def trends(self, method, first, amount, **options):
         tokens = of_takes(self.own, range(first, first + amount))
@@ -44,9 +43,11 @@ class Trial:
         return session(self.model, profile).speaker.adapted.mixtures
 
     def heard(self, trends, takes):
-        words = self.model.words
+        decoder = self.model.search.decoder(None)
         for each in of_takes(self.own, takes):
-            yield each, words[1 + search_words(trends.scorer, each.features, len(words)).scores.argmax()]
+            decoder.reset()
+            decoder.advance(trends.scorer, each.features)
+            yield each, self.model.words[decoder.best_path().words[0]]
 
 
 def choose(trials, method):
