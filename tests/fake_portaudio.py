@@ -39,11 +39,12 @@ class FakePortAudio:
         return True
 
     def query_devices(self):
-        facts = {"hostapi": 0, "default_samplerate": 48000.0}
-        return [{"name": name, "max_input_channels": channels, **facts} for name, channels in self.devices]
+        rows = [(*device, "ALSA")[:3] for device in self.devices]  # a host API's name serves as its number
+        keys = ("name", "max_input_channels", "hostapi")
+        return [dict(zip(keys, row, strict=True), default_samplerate=48000.0) for row in rows]
 
-    def query_hostapis(self, _):
-        return {"name": "ALSA"}
+    def query_hostapis(self, name):
+        return {"name": name}
 
     def InputStream(self, device, samplerate, channels, dtype, blocksize, callback):
         if (samplerate, channels) not in self.forms:

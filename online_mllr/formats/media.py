@@ -24,9 +24,9 @@ class MediaSound:
 
     def __init__(self, descriptor: int, container: str, name: str) -> None:
         self._frames = _decode(descriptor, container, name)
-        self._held, self.samplerate = next(self._frames, (np.zeros((0, 1), np.float32), 0))
-        if not self.samplerate:
+        if (first := next(self._frames, None)) is None:
             raise InputError(f"{name}: there is no sound in this file. Record or copy it again.")
+        self._held, self.samplerate = first
         self.channels: int = self._held.shape[1]
 
     def read(self, count: int, **_: object) -> Floats:
@@ -35,8 +35,9 @@ class MediaSound:
         while size < count and (frame := next(self._frames, None)):
             pieces.append(frame[0])
             size += len(frame[0])
-        samples, self._held = np.split(np.concatenate(pieces), [count])
-        return samples
+        samples: Floats = np.concatenate(pieces)
+        self._held = samples[count:]
+        return samples[:count]
 
 
 def _decode(descriptor: int, container: str, name: str) -> Iterator[tuple[Floats, int]]:

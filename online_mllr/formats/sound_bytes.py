@@ -76,15 +76,17 @@ class SoundBytes:
             tag, size = struct.unpack_from("<4sI", self._held, position)
             position += 8
             if tag == b"data":
+                self._held, rest = b"", self._held[position:]  # so that a refused header is not met again
                 self._obey(form)
                 assert self._form is not None
                 frame = self._form[1] * self._form[2]
-                self._held, self._left = self._held[position:], size // frame * frame
+                self._held, self._left = rest, size // frame * frame
                 return True
             if tag == b"fmt ":
                 form = self._held[position : position + size]
             position += size + size % 2
         if last or position > _LONGEST_HEADER:
+            self._held = b""
             raise InputError(
                 f"{self._name} has a WAV header that is damaged or cut short. Pass the samples alone."
             )
@@ -103,7 +105,7 @@ class SoundBytes:
         self.rate, self._form = rate, (kind, bits // 8, channels)
 
     def _watch(self, content: bytes) -> None:
-        if len(self._opening) < _WATCHED_BYTES:
+        if content and len(self._opening) < _WATCHED_BYTES:
             self._opening += content[:_WATCHED_BYTES]
             if kind := identify(self._opening):
                 self._refuse(kind.name)

@@ -60,7 +60,8 @@ class Transcripts:
         stems: dict[str, str | None] = {}
         for name in self.named:
             if re.search(r"[/\\]|\.[a-zA-Z]\w{1,3}\Z", name):
-                stems[stem] = None if (stem := key_of(name)) in stems else name
+                stem = key_of(name)
+                stems[stem] = None if stem in stems else name
         return stems
 
 

@@ -54,20 +54,38 @@ def input_devices() -> list[Device]:
 
 
 def find_device(wanted: str | None) -> Device:
-    """By its number, its name or a part of that; with None, the default."""
+    """By its number, its name or a part of that, perhaps with its host API's; with None, the default."""
     devices = input_devices()
     if wanted is None:
         return max(devices, key=lambda device: device.is_default)
     if wanted.isdecimal():
         found = [device for device in devices if device.number == int(wanted)]
     else:
-        found = [device for device in devices if wanted.casefold() in device.name.casefold()]
-        found = [device for device in found if len(device.name) == len(wanted)] or found
+        found = _named(devices, wanted.casefold())
+        found = _one_of_the_same(found, find_device(None).system) or found
     if len(found) != 1:
         fault = "several inputs have such a name" if found else "there is no such input"
         choices = "".join(f"\n{device}" for device in found or devices)
         raise DeviceError(f"--device={wanted}: {fault}. Give one of these numbers:{choices}")
     return found[0]
+
+
+def _named(devices: list[Device], wanted: str) -> list[Device]:
+    whole = [device for device in devices if wanted == device.name.casefold()]
+    part = [device for device in devices if wanted in device.name.casefold()]
+    labels = {device: f"{device.name} {device.system}".casefold() for device in devices}
+    words = [device for device in devices if all(word in labels[device] for word in wanted.split())]
+    return whole or part or words
+
+
+def _one_of_the_same(devices: list[Device], usual_system: str) -> list[Device]:
+    """Windows lists a microphone under each host API, not always by one name. Empty if an API has two of these."""
+    systems = {device.system for device in devices}
+    return (
+        [max(devices, key=lambda device: device.system == usual_system)]
+        if 0 < len(devices) == len(systems)
+        else []
+    )
 
 
 class Microphone:

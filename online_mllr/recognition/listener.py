@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from online_mllr._arrays import Floats
 from online_mllr.formats.audio import Audio
 from online_mllr.formats.inputs import Utterance
-from online_mllr.frontend.endpoint import Endpointer, EndpointOptions, Piece
+from online_mllr.formats.sound_bytes import SoundBytes
+from online_mllr.frontend.endpoint import Endpointer, EndpointOptions, Piece, long_pauses
 from online_mllr.frontend.health import SignalCheck
 from online_mllr.frontend.pipeline import FrontEnd
-from online_mllr.frontend.samples import SampleStream
+from online_mllr.frontend.samples import SampleStream, as_bytes, to_samples
 from online_mllr.models.model import Model
 
 STREAM_KEY = "stdin"  # this input may never end, so it is always cut, and each utterance is reported at once
@@ -27,15 +28,17 @@ class Stretch:
     frames: Floats
     start: float = 0.0
     ends: bool = True
+    skips: tuple[tuple[int, int], ...] = ()
+    """For each long pause that was taken out, the frame that follows it and how many frames it had."""
 
 
 class Listener:
     """One stream of sound at `rate` Hz. With no `pause` (seconds), all of it is one utterance."""
 
     def __init__(self, frontend: FrontEnd, rate: int, pause: float | None, name: str) -> None:
-        self._frontend = frontend
-        self._samples = SampleStream(rate, frontend.sample_rate)
-        self._check = SignalCheck(name, rate, frontend.sample_rate)
+        self._frontend, self._name = frontend, name
+        self._bytes = SoundBytes(name)
+        self._tune(rate)
         self._endpointer = None if pause is None else Endpointer(frontend.sample_rate, EndpointOptions(pause))
         self._cepstra = frontend.cepstra.stream()
         self._start: int | None = None
@@ -46,7 +49,7 @@ class Listener:
         return self._heard / self._frontend.sample_rate
 
     def accept(self, chunk: ArrayLike, last: bool = False) -> list[Stretch]:
-        samples = self._samples.accept(chunk, last)
+        samples = self._resampled(chunk, last)
         self._check.accept(samples, last)
         self._heard += len(samples)
         pieces = self._endpointer.accept(samples, last) if self._endpointer else [Piece(samples, 0, last)]
@@ -60,12 +63,29 @@ class Listener:
                 self._cepstra = self._frontend.cepstra.stream()
         return stretches
 
+    def _tune(self, rate: int) -> None:
+        self._rate = rate
+        self._samples = SampleStream(rate, self._frontend.sample_rate, self._frontend.channel)
+        self._check = SignalCheck(self._name, rate, self._frontend.sample_rate)
 
-def load_utterances(model: Model, utterance: Utterance, pause: float | None = None) -> Iterator[Stretch]:
-    """An input's frames, raw or ready, as whole utterances: one, unless `pause` lets a long recording be cut."""
-    loaded = utterance.load()
+    def _resampled(self, chunk: ArrayLike, last: bool) -> Floats:
+        content = as_bytes(chunk)
+        sound = self._bytes.accept(content or b"", last or content is None)
+        if self._bytes.rate is not None and self._bytes.rate != self._rate:  # a header knows best
+            self._tune(self._bytes.rate)
+        if content is not None:
+            return self._samples.accept(sound, last)
+        earlier = [self._samples.accept(sound)] if len(sound) else []
+        return np.concatenate([*earlier, self._samples.accept(chunk, last)])
+
+
+def load_utterances(
+    model: Model, utterance: Utterance, pause: float | None = None, keep_pauses: bool = False
+) -> Iterator[Stretch]:
+    """An input's frames, raw or ready, as whole utterances: all of them in one, unless `pause` is given; see `hear`."""
+    loaded = utterance.load(model.converted)
     if isinstance(loaded, Audio):
-        yield from hear(model.audio_frontend(), loaded, pause, utterance.key)
+        yield from hear(model.audio_frontend(), loaded, pause, utterance.key, keep_pauses)
     else:
         frames = loaded if len(loaded) else loaded.reshape(0, model.dim)
         model.is_raw(frames, utterance.key)
@@ -77,20 +97,42 @@ def load_frames(model: Model, utterance: Utterance) -> Floats:
     return next(load_utterances(model, utterance)).frames
 
 
-def hear(frontend: FrontEnd, audio: Audio, pause: float | None, name: str) -> Iterator[Stretch]:
-    """Whole utterances of raw cepstra."""
-    blocks, opening, heard = audio.blocks(), [], 0
+def hear(
+    frontend: FrontEnd, audio: Audio, pause: float | None, name: str, keep_pauses: bool = False
+) -> Iterator[Stretch]:
+    """Whole utterances of raw cepstra. Given a `pause`, a long recording is cut, and a short one loses long pauses."""
+    blocks, opening, heard = audio.channels(), [], 0
+    skipped = []
     if audio.is_segment:
         pause = None
     elif pause is not None and name != STREAM_KEY:
         while heard <= _LONGEST_UNCUT * audio.rate and (block := next(blocks, None)) is not None:
             opening.append(block)
             heard += len(block)
-        pause = pause if heard > _LONGEST_UNCUT * audio.rate else None
+        if heard <= _LONGEST_UNCUT * audio.rate:
+            pause = None
+            if opening and not keep_pauses:
+                skipped = long_pauses(to_samples(np.concatenate(opening), frontend.channel), audio.rate)
     listener, held = Listener(frontend, audio.rate, pause, name), []
     for block in chain(opening, blocks, [None]):
         for stretch in listener.accept([], last=True) if block is None else listener.accept(block):
             held.append(stretch.frames)
             if stretch.ends:
-                yield Stretch(np.concatenate(held), stretch.start)
+                yield _without(skipped, np.concatenate(held), stretch.start, frontend.frame_seconds)
                 held = []
+
+
+def _without(
+    pauses: list[tuple[float, float]], frames: Floats, start: float, frame_seconds: float
+) -> Stretch:
+    """Long pauses pull the cepstral mean away from the speech, and so would change the words around them."""
+    skips, gone = [], 0
+    for seconds in pauses:
+        first, stop = (round(each / frame_seconds) - gone for each in seconds)
+        frames = np.concatenate([frames[:first], frames[stop:]])
+        gone += stop - first
+        if not first:
+            start += stop * frame_seconds
+        elif first < len(frames):
+            skips.append((first, stop - first))
+    return Stretch(frames, start, skips=tuple(skips))

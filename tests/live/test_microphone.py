@@ -26,6 +26,21 @@ def test_a_wrong_device_gets_the_choices(portaudio, wanted, fault):
         find_device(wanted)
 
 
+def test_one_microphone_under_several_host_apis_is_one_choice(portaudio):
+    long, short = "Microphone (Logitech USB Headset H390)", "Microphone (Realtek Audio)"
+    wasapi = [(long, 1, "Windows WASAPI"), (short, 2, "Windows WASAPI")]
+    portaudio.devices = [
+        *wasapi,
+        (long[:31], 1, "MME"),
+        (short, 2, "MME"),
+        ("Mic (Logitech)", 1, "Windows WDM-KS"),
+    ]
+    names = ("logitech", "realtek", short, "h390", "realtek wasapi")
+    assert [find_device(name).number for name in names] == [2, 3, 3, 0, 1]
+    with pytest.raises(DeviceError, match="several"):
+        find_device("microphone")
+
+
 def test_outputs_are_no_microphone(portaudio):
     portaudio.devices = [("Speakers", 0)]
     with pytest.raises(DeviceError, match="no microphone"):

@@ -55,7 +55,7 @@ def read_matrix(reader: Reader) -> Floats:
 
 
 def encode_matrix(matrix: Floats, binary: bool = True, double: bool = False) -> bytes:
-    values = np.asarray(matrix, np.float64 if double else np.float32)
+    values: Floats = np.asarray(matrix, np.float64 if double else np.float32)
     if not binary:
         rows = "".join(f"\n  {' '.join(map(str, row))} " for row in values)
         return f" [{rows or ' '}]\n".encode()
