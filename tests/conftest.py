@@ -15,6 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1)
+os.environ.setdefault("ONLINE_MLLR_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "online_mllr"))
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 
 

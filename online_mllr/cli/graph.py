@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +10,15 @@ from online_mllr.cli import options
 from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import counted, say
 
+if TYPE_CHECKING:
+    from online_mllr.models.model import Model
+
+lm_option = click.option(
+    "--lm",
+    type=options.PATH,
+    metavar="FILE",
+    help="A language model (ARPA, .lm.bin, DMP) or a grammar (JSGF, SLF).",
+)
 lexicon_option = click.option(
     "--lexicon",
     type=options.PATH,
@@ -20,6 +30,38 @@ vocabulary_options = options.combine(
     click.option("--phrases", type=options.PATH, metavar="FILE", help="Phrases to listen for, one a line."),
     lexicon_option,
 )
+listening_options = options.combine(
+    options.model,
+    options.graph,
+    lm_option,
+    click.option(
+        "--add-words",
+        type=options.PATH,
+        metavar="FILE",
+        help="Words that the language model lacks, one a line: WORD, WORD = SOUNDS LIKE, or WORD PHONES.",
+    ),
+    vocabulary_options,
+)
+
+
+def listening_model(arguments: dict[str, Any], spare_lexicon: bool = False) -> "Model":
+    """Takes the values of `listening_options` out of a command's `arguments`.
+
+    With `spare_lexicon`, the command has another use for --lexicon, so the search need not.
+    """
+    from online_mllr.models.loading import load_model, load_without_graph
+
+    model, graph, lm, add_words, words, phrases, lexicon = map(
+        arguments.pop, ("model", "graph", "lm", "add_words", "words", "phrases", "lexicon")
+    )
+    if words is None and phrases is None:
+        unused = spare_lexicon and lexicon and not lm and (graph or not load_without_graph(model).language)
+        return load_model(model, graph, lm=lm, lexicon=None if unused else lexicon, add_words=add_words)
+    if other := (graph and "--graph") or (lm and "--lm") or (add_words and "--add-words"):
+        raise click.UsageError(f"Give either {other}, or --words and/or --phrases.")
+    from online_mllr.models.vocabulary import with_vocabulary
+
+    return with_vocabulary(load_without_graph(model), read_vocabulary(words, phrases), lexicon)
 
 
 def read_vocabulary(words: str | None, phrases: Path | None) -> list[str]:
@@ -36,7 +78,7 @@ def read_vocabulary(words: str | None, phrases: Path | None) -> list[str]:
 
 @click.command("graph", cls=Command)
 @options.model
-@click.option("--lm", type=options.PATH, metavar="FILE", help="An ARPA language model, plain or gzipped.")
+@lm_option
 @vocabulary_options
 @click.option(
     "-o",

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
-from online_mllr.cli.graph import read_vocabulary, vocabulary_options
+from online_mllr.cli.graph import listening_model, listening_options
 from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import SOME_FAILED, counted, printable, say, say_error
 from online_mllr.errors import DeviceError
@@ -31,9 +31,7 @@ from online_mllr.errors import DeviceError
     metavar="PROMPTS",
     help="First show each line of this file to be read aloud, and adapt on its words.",
 )
-@vocabulary_options
-@options.model
-@options.graph
+@listening_options
 @options.settings("adapt", "pause", *options.SEARCH, *options.ESTIMATION)
 @options.tree
 @options.common
@@ -42,11 +40,6 @@ def command(
     list_devices: bool,
     profile: Path | None,
     enrol: Path | None,
-    words: str | None,
-    phrases: Path | None,
-    lexicon: Path | None,
-    model: Path | None,
-    graph: Path | None,
     tree: Path | None,
     **settings: Any,
 ) -> int:
@@ -56,7 +49,7 @@ def command(
 
     \b
     Examples:
-      online-mllr live --profile me.profile
+      online-mllr live --model en-us --profile me.profile
       online-mllr live --words "yes no maybe" --device USB > answers.txt
       online-mllr live --enrol prompts.txt --profile me.profile
     """
@@ -65,23 +58,14 @@ def command(
     if list_devices:
         print(printable("\n".join(map(str, input_devices()))))
         return 0
-    has_vocabulary = words is not None or phrases is not None
-    if has_vocabulary and graph is not None:
-        raise click.UsageError("Give either --graph, or --words and/or --phrases.")
-    if lexicon is not None and not has_vocabulary and enrol is None:
-        raise click.UsageError("--lexicon pronounces --words, --phrases or --enrol. Give one of those too.")
     source = find_device(device)
     from online_mllr.cli.live_view import open_view
     from online_mllr.live.dictation import Dictation
     from online_mllr.live.prompting import read_script
-    from online_mllr.models.loading import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
-    from online_mllr.models.vocabulary import with_vocabulary
 
-    if has_vocabulary:
-        loaded = with_vocabulary(load_without_graph(model), read_vocabulary(words, phrases), lexicon)
-    else:
-        loaded = load_model(model, graph)
+    lexicon = settings["lexicon"]
+    loaded = listening_model(settings, spare_lexicon=enrol is not None)
     script = read_script(enrol, loaded, lexicon) if enrol else None
     dictation = Dictation(
         loaded, profile, load_tree(tree, loaded) if tree else None, options.given(settings), script

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from online_mllr.errors import InputError
+from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.files import PathLike
 from online_mllr.models.htk import HtkModel
@@ -21,13 +21,34 @@ FAMILIES: tuple[type[Model], ...] = (
 BUNDLED = Path(__file__).parents[1] / "data" / "model"
 
 
-def load_model(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
-    """A Kaldi model directory, the .mdl file in one, or an HTK MMF; with no `path`, the bundled English model.
+def load_model(
+    path: PathLike | None = None,
+    graph: PathLike | None = None,
+    *,
+    lm: PathLike | None = None,
+    lexicon: PathLike | None = None,
+    add_words: PathLike | None = None,
+) -> Model:
+    """A model of any family, or "en-us" for English dictation; with no `path`, the bundled model of commands.
 
-    `graph` is a folder with HCLG.fst and words.txt, by default the model's own. An MMF that has none listens
-    for the words of the `dict` beside it, in any order.
+    `graph` is a folder with HCLG.fst and words.txt, by default the model's own. In its place, `lm` is an n-gram
+    model or a grammar, `lexicon` pronounces its words, and the file `add_words` has more. An MMF that has neither
+    listens for the words of the `dict` beside it, in any order.
     """
+    if graph is not None and lm is not None:
+        raise OptionError("--graph and --lm each say what may be spoken. Give only one of them.")
     model = load_without_graph(path, graph)
+    if lm is None and model.graph_folder is None:
+        lm = model.language
+    if lm is not None:
+        from online_mllr.models.language import with_language  # its kernels would delay every other start
+
+        return with_language(model, lm, lexicon, add_words)
+    if lexicon is not None or add_words is not None:
+        raise OptionError(
+            f"{'--add-words' if add_words else '--lexicon'} needs a language model, and a graph has its words "
+            "built in. Give --lm too."
+        )
     if model.graph_folder is None:
         return model.with_own_search()
     return model.with_graph_file(Path(graph or model.graph_folder))

@@ -64,6 +64,8 @@ class Model:
     tree: RegressionTree | None = None  # if the model's file brings one
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
     file: Path | None = None  # that holds the Gaussians
+    language: Path | None = None  # the n-gram that it listens with unless given another
+    noises: Sequence[tuple[str, ...]] = ()  # the phones of fillers that may stand between any words
 
     # What a family may override, up to the properties.
 

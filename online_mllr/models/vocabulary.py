@@ -1,19 +1,19 @@
 """A model's graphs: for a transcript, for a list of words or phrases, and for a language model."""
 
-import logging
 from collections.abc import Iterable
 
 from online_mllr.errors import InputError
-from online_mllr.formats.arpa import read_arpa
 from online_mllr.formats.files import PathLike
+from online_mllr.formats.language import read_language
 from online_mllr.formats.optimiser import optimised
 from online_mllr.formats.text import composed
 from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
-from online_mllr.graph.grammars import END, START, ngram_grammar, phrase_grammar
-from online_mllr.graph.lexicon import listing
+from online_mllr.graph.grammars import ngram_grammar, phrase_grammar
+from online_mllr.graph.leaves import ways_of
+from online_mllr.language.ngrams import END, START, NgramModel
 from online_mllr.models.model import Model
 
-_log = logging.getLogger(__name__)
+_MOST_COMPILED = 500_000  # n-grams
 
 
 def with_vocabulary(model: Model, phrases: Iterable[str], lexicon: PathLike | None = None) -> Model:
@@ -34,18 +34,11 @@ def phrases_graph(compiler: GraphCompiler, phrases: Iterable[str]) -> DecodingGr
 
 
 def arpa_graph(compiler: GraphCompiler, path: PathLike) -> DecodingGraph:
-    """Words without a pronunciation are left out, with a warning that names them."""
-    ngrams, lexicon = read_arpa(path), compiler.lexicon
-    words = {word for ngram in ngrams for word in ngram} - {START, END}
-    unknown = set(lexicon.unknown(words))
-    if unknown == words:
-        raise InputError(
-            f"{path}: none of its words ({listing(sorted(words))}) is in {lexicon.name}. "
-            "Give a --lexicon that has them."
+    """Of any file that --lm takes. An n-gram's words that have no pronunciation are left out, with a warning."""
+    language = read_language(path, _MOST_COMPILED)
+    if isinstance(language, NgramModel):
+        spoken = {START, END, *ways_of(compiler.speller, language.vocabulary, str(path))}
+        language = ngram_grammar(
+            {ngram: costs for ngram, costs in language.table().items() if spoken.issuperset(ngram)}
         )
-    if named := sorted(word for word in unknown if word.lower() != "<unk>"):
-        _log.warning(
-            "%s: left out for want of a pronunciation in %s: %s.", path, lexicon.name, listing(named)
-        )
-    known = {ngram: costs for ngram, costs in ngrams.items() if unknown.isdisjoint(ngram)}
-    return compiler.decoding_graph(*ngram_grammar(known), optimised)
+    return compiler.decoding_graph(*language, optimised)

@@ -28,11 +28,14 @@ ngram 2=1
 def test_logarithms_become_costs(tmp_path, encode):
     (tmp_path / "lm").write_bytes(encode(ARPA))
     ten = math.log(10)
-    assert read_arpa(tmp_path / "lm") == {
+    expected = {
         ("<s>",): (math.inf, 0.5 * ten),
         ("</s>",): (ten, 0),
         ("1",): (0.2 * ten, ten),
         ("<s>", "1"): (0.25 * ten, 0),
+    }
+    assert read_arpa(tmp_path / "lm").table() == {
+        key: pytest.approx(costs) for key, costs in expected.items()
     }
 
 

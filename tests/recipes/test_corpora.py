@@ -75,7 +75,7 @@ def test_a_corpus_is_downloaded_only_when_asked(shared, tmp_path, monkeypatch):
 
 def test_the_bigrams_probabilities_sum_to_one(tmp_path):
     (tmp_path / "lm").write_text(bigram_arpa([["A", "B"], ["A", "B", "A", "C"], ["C"]]))
-    costs = read_arpa(tmp_path / "lm")
+    costs = read_arpa(tmp_path / "lm").table()
     for first in ("<s>", "A", "B", "C"):
         row = [costs.get((first, w), [costs[first,][1] + costs[w,][0]])[0] for w in ("A", "B", "C", "</s>")]
         assert np.exp(-np.array(row)).sum() == pytest.approx(1, abs=1e-4)

@@ -1,0 +1,271 @@
+"""The kernels of the search that applies an n-gram as it goes.
+
+A token is at a *node* of the prefix tree with a *history* of the n-gram. Most nodes are HMM states; a *junction*
+takes no frame. Where they can, the loops count rather than branch, as in `beam`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from online_mllr._arrays import Floats, Ints
+from online_mllr.kernels.jit import kernel
+from online_mllr.language.histories import Histories
+from online_mllr.search.look_ahead import Memo, Tree, key_of, look_ahead, slot_of
+
+# Before the pdfs, a frame's costs have a column for junctions and one for the node after the utterance's end.
+JUNCTION, FINAL, FIRST_PDF = 0, 1, 2
+DONE, TRAIL_FULL, TOKENS_FULL = range(3)
+_MIN_ACTIVE = 20
+_ROUNDS = 6  # of junctions in one frame; it takes HMMs that can be skipped to need more than two
+_BINS = 256
+_NEVER = np.float32(np.inf)
+
+# `arc` is the one just taken, until it is written to the trail.
+TOKEN = np.dtype([("key", "u8"), ("cost", "f4"), ("ahead", "f4"), ("place", "u4"), ("arc", "u4")])
+STEP = np.dtype([("arc", "u4"), ("frame", "u4"), ("previous", "u4")])
+
+_u = np.uint64  # an unsigned index spares numba's test for negative ones
+
+
+class Workspace(NamedTuple):
+    """One decoder's scratch arrays."""
+
+    live: np.ndarray  # of TOKEN: those of the last frame; a key is the node above the history
+    sources: np.ndarray  # of TOKEN: those that are being moved on
+    reached: np.ndarray  # of TOKEN: those of the frame in progress
+    slots: Ints  # a hash table of places in `reached`, from 1
+    moves: np.ndarray  # of TOKEN: those that their arcs beget
+    chosen: Ints  # places in one of those arrays
+    costs: Floats  # of this frame, by column
+    histogram: Ints
+
+    @classmethod
+    def of_size(cls, tokens: int, pdfs: int) -> "Workspace":
+        """`tokens` is a power of two."""
+        return cls(
+            np.empty(tokens, TOKEN),
+            np.empty(tokens, TOKEN),
+            np.empty(tokens, TOKEN),
+            np.empty(2 * tokens, np.uint32),
+            np.empty(tokens, TOKEN),
+            np.empty(tokens, np.uint32),
+            np.empty(FIRST_PDF + pdfs, np.float32),
+            np.empty(_BINS + 1, np.int64),
+        )
+
+
+@kernel
+def advance(
+    tree: Tree,
+    language: Histories,
+    memo: Memo,
+    work: Workspace,
+    trail: np.ndarray,
+    table: Floats,
+    limits: tuple[float, int, float, float],
+    progress: tuple[int, int, int, float],
+) -> tuple[int, tuple[int, int, int, float]]:
+    """Search the frames whose log likelihoods are `table` (T, P). Returns why it stopped, and `progress` moved on.
+
+    `limits` is the beam, the most tokens, the acoustic scale and the cost of the FINAL column. `progress` is the
+    frame, the live tokens, the trail's length and the cost taken off all tokens. A frame is done whole or not at all.
+    """
+    beam, max_active, scale, final = limits
+    frame, live, length, removed = progress
+    for row in range(len(table)):
+        count, best, width = _survivors(work, live, beam, max_active)
+        lowest, limit = _price(tree, work, count, table[row], np.float32(scale), np.float32(final))
+        limit += np.float32(width)
+        work.slots[:] = 0
+        grown, reached = length, 0
+        for turn in range(_ROUNDS):
+            if grown + count >= len(trail):
+                return TRAIL_FULL, (frame, live, length, removed)
+            grown = _record(work.sources, count, trail, grown, frame - (turn == 0))
+            if turn == 0:
+                reached = _stay(tree, work, count, limit)
+            moves = _list_moves(tree, language, memo, work, count, limit)
+            if reached + moves >= len(work.reached):
+                return TOKENS_FULL, (frame, live, length, removed)
+            reached, count = _take_moves(tree, work, moves, reached)
+            if not count:
+                break
+        live = 0
+        for i in range(reached):
+            work.live[_u(live)] = work.reached[i]
+            live += work.reached[i]["cost"] < _NEVER
+        frame, length, removed = frame + 1, grown, removed + best + lowest
+    return DONE, (frame, live, length, removed)
+
+
+@kernel
+def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tuple[int, float, float]:
+    """Make sources of the tokens in the beam. Returns how many, the best cost, which they lose, and the width."""
+    tokens, sources, histogram = work.live, work.sources, work.histogram
+    best = _NEVER
+    for i in range(live):
+        best = min(best, tokens[i]["cost"])
+    width = np.float32(beam if live > _MIN_ACTIVE else 4 * beam)
+    if live > max_active:
+        histogram[:] = 0
+        bins_per_cost = np.float32(_BINS / width)
+        for i in range(live):
+            histogram[_u(np.int64(min((tokens[i]["cost"] - best) * bins_per_cost, np.float32(_BINS))))] += 1
+        for index in range(_BINS):
+            max_active -= histogram[index]
+            if max_active < 0:
+                width = np.float32((index + 1) / bins_per_cost)
+                break
+    count = 0
+    for i in range(live):
+        cost = tokens[i]["cost"] - best
+        sources[_u(count)] = tokens[i]
+        sources[_u(count)]["cost"] = cost
+        count += cost < width
+    return count, best, min(width + 0.5, max(width, beam))
+
+
+@kernel
+def _price(
+    tree: Tree, work: Workspace, count: int, scores: Floats, scale: float, final: float
+) -> tuple[float, float]:
+    """Fill `costs`, less what leaves the best token that stays at zero. Returns that, and 0 unless none can stay."""
+    costs, sources, nodes = work.costs, work.sources, tree.nodes
+    for pdf in range(len(scores)):
+        costs[FIRST_PDF + pdf] = scores[pdf] * -scale
+    costs[JUNCTION], costs[FINAL] = 0, final
+    lowest = _NEVER
+    for i in range(count):
+        node = nodes[sources[i]["key"] >> _u(32)]
+        lowest = min(lowest, sources[i]["cost"] + node["loop"] + costs[node["column"]])
+    if lowest == _NEVER:
+        return np.float32(0), _NEVER
+    for pdf in range(len(scores)):
+        costs[FIRST_PDF + pdf] -= lowest
+    return lowest, np.float32(0)
+
+
+@kernel
+def _record(sources: np.ndarray, count: int, trail: np.ndarray, length: int, frame: int) -> int:
+    """Write the arcs that the sources came by to the trail. Returns its new length."""
+    for i in range(count):
+        token, step = sources[i], trail[_u(length)]
+        step["arc"], step["frame"], step["previous"] = token["arc"], frame, token["place"]
+        moved = token["arc"] != 0
+        token["place"] += (length - token["place"]) * moved
+        length += moved
+    return length
+
+
+@kernel
+def _stay(tree: Tree, work: Workspace, count: int, limit: float) -> int:
+    """Take the self-loops, no two of which meet. Returns how many tokens that makes."""
+    sources, reached, slots, costs, nodes = work.sources, work.reached, work.slots, work.costs, tree.nodes
+    made = 0
+    for i in range(count):
+        node = nodes[sources[i]["key"] >> _u(32)]
+        cost = sources[i]["cost"] + node["loop"] + costs[node["column"]]
+        reached[_u(made)] = sources[i]
+        reached[_u(made)]["cost"], reached[_u(made)]["arc"] = cost, 0
+        made += cost < limit
+    for i in range(made):
+        slot = slot_of(reached[i]["key"], len(slots))
+        while slots[slot]:
+            slot = slot + _u(1) & _u(len(slots) - 1)
+        slots[slot] = i + 1
+    return made
+
+
+@kernel
+def _list_moves(
+    tree: Tree, language: Histories, memo: Memo, work: Workspace, count: int, limit: float
+) -> int:
+    """Make a token for each arc that stays under `limit`. Returns how many, or the length of `moves` if too many."""
+    sources, moves, costs, chosen = work.sources, work.moves, work.costs, work.chosen
+    nodes, arcs, entries, outlooks = tree.nodes, tree.arcs, memo.entries, memo.outlooks
+    plain = made = 0
+    for i in range(count):  # those at forks go to the far end
+        chosen[_u(plain)] = chosen[_u(count - 1 - i + plain)] = i
+        plain += nodes[sources[i]["key"] >> _u(32)]["branch"] == 0
+    for i in range(count):
+        source = sources[chosen[i]]
+        node, history = source["key"] >> _u(32), source["key"] & _u(0xFFFFFFFF)
+        first, end, place = _u(nodes[node]["first"]), _u(nodes[node + _u(1)]["first"]), source["place"]
+        if _u(made) + end - first >= len(moves):
+            return len(moves)
+        if i < plain:
+            for arc in range(first, end):
+                move, cost = moves[_u(made)], source["cost"] + arcs[arc]["cost"] + costs[arcs[arc]["column"]]
+                move["key"], move["cost"] = key_of(arcs[arc]["target"], history), cost
+                move["ahead"], move["place"], move["arc"] = source["ahead"], place, arc
+                made += cost < limit
+            continue
+        entry, origin = entries[slot_of(source["key"], len(entries))], source["cost"] - source["ahead"]
+        row = (
+            entry["first"]
+            if entry["key"] == source["key"]
+            else look_ahead(tree, language, memo, node, history)
+        )
+        for arc in range(first, end):
+            move, outlook = moves[_u(made)], outlooks[row + arc - first]
+            cost = origin + outlook["cost"] + arcs[arc]["cost"] + costs[arcs[arc]["column"]]
+            move["key"], move["cost"] = key_of(arcs[arc]["target"], outlook["history"]), cost
+            move["ahead"], move["place"], move["arc"] = outlook["ahead"], place, arc
+            made += cost < limit
+    return made
+
+
+@kernel
+def _take_moves(tree: Tree, work: Workspace, count: int, made: int) -> tuple[int, int]:
+    """Keep the best token for each key; those at junctions become the sources. Returns how many of each kind."""
+    sources, reached, slots, moves, chosen = work.sources, work.reached, work.slots, work.moves, work.chosen
+    arcs, waiting = tree.arcs, 0
+    for i in range(count):
+        key = moves[i]["key"]
+        slot = slot_of(key, len(slots))
+        while slots[slot] and reached[_u(slots[slot] - 1)]["key"] != key:
+            slot = slot + _u(1) & _u(len(slots) - 1)
+        fresh = slots[slot] == 0
+        reached[_u(made)]["cost"] = _NEVER
+        made += fresh
+        slots[slot] += made * fresh
+        at = _u(slots[slot] - 1)
+        chosen[_u(waiting)] = at
+        waiting += (arcs[moves[i]["arc"]]["column"] == JUNCTION) & (reached[at]["cost"] == _NEVER)
+        reached[at if moves[i]["cost"] < reached[at]["cost"] else _u(made)] = moves[i]
+    for i in range(waiting):
+        sources[i] = reached[chosen[i]]
+        reached[chosen[i]]["cost"] = _NEVER
+    return made, waiting
+
+
+@kernel
+def trace_back(trail: np.ndarray, place: int, steps: np.ndarray) -> int:
+    """Write the steps that led to `place` at the end of `steps`. Returns where they begin."""
+    index = len(steps)
+    while place:
+        index -= 1
+        steps[index] = trail[place]
+        place = trail[place]["previous"]
+    return index
+
+
+@kernel
+def compact(trail: np.ndarray, live: np.ndarray, places: Ints) -> int:
+    """Drop the steps that lead to no live token. `places` is zeroed scratch, one for each step."""
+    for i in range(len(live)):
+        place = live[i]["place"]
+        while place and not places[place]:
+            places[place] = 1
+            place = trail[place]["previous"]
+    length = 1
+    for place in range(1, len(places)):
+        if places[place]:
+            places[place] = length
+            trail[length] = trail[place]
+            trail[length]["previous"] = places[trail[length]["previous"]]
+            length += 1
+    for i in range(len(live)):
+        live[i]["place"] = places[live[i]["place"]]
+    return length
