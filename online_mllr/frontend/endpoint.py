@@ -150,11 +150,11 @@ class Endpointer:
 
 def long_pauses(samples: Floats, rate: int) -> list[tuple[float, float]]:
     """From when to when, in seconds, a whole recording (n,) at int16 scale has no speech for long."""
-    tenth, least = rate // 10, round(10 * _LONG_PAUSE)
+    tenth, least = rate // 10, round(10 * _LONG_PAUSE + _LEAD_IN / 10)
     powers = samples[: len(samples) // tenth * tenth].reshape(-1, tenth).var(axis=1)
     if (
         len(powers) < least
-        or sliding_window_view(powers, least).max(axis=1).min() * _HOLD_RATIO >= powers.max()
+        or sliding_window_view(powers, least).max(axis=1).min() * _START_RATIO >= powers.max()
     ):
         return []  # as for most recordings, and this is far quicker to see
     pieces = Endpointer(rate).accept(samples, last=True)

@@ -103,16 +103,15 @@ def hear(
     """Whole utterances of raw cepstra. Given a `pause`, a long recording is cut, and a short one loses long pauses."""
     blocks, opening, heard = audio.channels(), [], 0
     skipped = []
-    if audio.is_segment:
-        pause = None
-    elif pause is not None and name != STREAM_KEY:
+    if pause is not None and name != STREAM_KEY:
         while heard <= _LONGEST_UNCUT * audio.rate and (block := next(blocks, None)) is not None:
             opening.append(block)
             heard += len(block)
-        if heard <= _LONGEST_UNCUT * audio.rate:
+        is_short = heard <= _LONGEST_UNCUT * audio.rate
+        if is_short and opening and not keep_pauses:
+            skipped = long_pauses(to_samples(np.concatenate(opening), frontend.channel), audio.rate)
+        if is_short or audio.is_segment:
             pause = None
-            if opening and not keep_pauses:
-                skipped = long_pauses(to_samples(np.concatenate(opening), frontend.channel), audio.rate)
     listener, held = Listener(frontend, audio.rate, pause, name), []
     for block in chain(opening, blocks, [None]):
         for stretch in listener.accept([], last=True) if block is None else listener.accept(block):

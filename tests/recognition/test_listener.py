@@ -39,8 +39,8 @@ def test_long_pauses_are_skipped_and_accounted_for():
     assert set(np.flatnonzero(whole[:, 0] > whole[:500, 0].max() + 6)) <= set(kept)
 
 
-def test_ordinary_pauses_and_segments_stay_whole():
-    for sound, segment in ((with_pauses(0.6), False), (with_pauses(6), True)):
+def test_ordinary_pauses_and_long_segments_stay_whole():
+    for sound, segment in ((with_pauses(0.6), False), (with_pauses(10), True)):
         assert len(heard(sound, segment=segment).frames) == 1 + (len(sound) - 400) // 160
 
 
