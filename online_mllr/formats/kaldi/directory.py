@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from online_mllr.acoustic.hmms import AcousticModel, Phones
+from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting
@@ -65,6 +66,13 @@ def _fits(graph: Graph, transitions: Transitions) -> bool:
 
 def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
     """`file` is final.mdl; the phones are described beside it or beside the graph."""
+    transitions, mixtures, twin = read_gaussians(file)
+    folders = [file.parent] if graph_folder is None else [file.parent, graph_folder]
+    return AcousticModel(transitions, mixtures, _read_phones(folders), twin)
+
+
+def read_gaussians(file: Path) -> tuple[Transitions, Mixtures, Mixtures | None]:
+    """What the .mdl `file` holds, and the speaker-independent twin beside it, if any."""
     transitions, mixtures = read_mdl(file)
     folder, twin = Folder(file.parent), None
     _warn_of_other_models(folder, file)
@@ -75,8 +83,7 @@ def read_acoustic(file: Path, graph_folder: Path | None) -> AcousticModel:
             raise InputError(
                 f"{twin_file}: its Gaussians are not those of {file.name}. Copy both from one run."
             )
-    folders = [file.parent] if graph_folder is None else [file.parent, graph_folder]
-    return AcousticModel(transitions, with_extras(mixtures, file), _read_phones(folders), twin)
+    return transitions, with_extras(mixtures, file), twin
 
 
 def _warn_of_other_models(folder: Folder, file: Path) -> None:
