@@ -84,7 +84,8 @@ def command(
 ) -> int:
     """Train a model from transcribed speech.
 
-    DATA is a Kaldi data directory with a `text` file. Run the same command again to resume.
+    DATA is a Kaldi data directory with a `text` file, or a folder of recordings with .lab or .txt files.
+    Run the same command again to resume.
 
     \b
     Examples:

@@ -9,6 +9,7 @@ from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.errors import InputError
 from online_mllr.formats.container import encode_container, read_container
+from online_mllr.formats.zipped import is_file
 
 VERSION = 1
 SUFFIX = ".extra"
@@ -30,7 +31,7 @@ def encode_extras(mixtures: Mixtures) -> bytes | None:
 
 def with_extras(mixtures: Mixtures, mdl: Path) -> Mixtures:
     """The `mixtures` of the file `mdl`, completed from the file beside it if there is one."""
-    if not (path := mdl.with_name(mdl.name + SUFFIX)).exists():
+    if not is_file(path := mdl.with_name(mdl.name + SUFFIX)):
         return mixtures
     file, count, dim = read_container(path, "gaussians", VERSION), mixtures.num_gaussians, mixtures.dim
     witness = file.array("witness", float, None)

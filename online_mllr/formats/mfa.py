@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,12 +16,12 @@ from online_mllr.formats.files import read_bytes
 from online_mllr.formats.kaldi.directory import PLACES, read_gaussians
 from online_mllr.formats.kaldi.matrices import read_matrix_file
 from online_mllr.formats.text import composed, read_symbols, read_verbatim
-from online_mllr.formats.zipped import files_in, folder_with, is_file
+from online_mllr.formats.zipped import files_in, is_file, zip_around
 from online_mllr.frontend.context import DeltaOptions, SpliceOptions
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 
-_DESCRIPTIONS = ("meta.json", "meta.yaml")
+DESCRIPTIONS = ("meta.json", "meta.yaml")
 _LONGEST = 1 << 20  # characters of a description
 _CEPSTRA = MfccOptions(use_energy=False, high_freq=7800.0)
 _KALDI_NAMES = {"low_frequency": "low_freq", "high_frequency": "high_freq", "num_coefficients": "num_ceps"}
@@ -68,18 +69,16 @@ class Description:
         return {name: Setting(text, str(self.file)) for name, text in texts.items() if text is not None}
 
 
-def find_description(path: Path) -> Path | None:
-    """The meta file of the zip or folder `path`, if it is MFA's."""
-    if (folder := folder_with(path, *_DESCRIPTIONS)) is None:
-        return None
-    file = next(filter(is_file, (folder / name for name in _DESCRIPTIONS)))
-    content = read_bytes(file).replace(b"\0", b"")
-    return file if b"architecture" in content or b"phones" in content else None
+def is_mfa(folder: Path) -> bool:
+    """Other tools write a meta.json too."""
+    files = filter(is_file, (folder / name for name in DESCRIPTIONS))
+    return any(re.search(rb"architecture|phones", read_bytes(file).replace(b"\0", b"")) for file in files)
 
 
-def read_description(file: Path) -> Description:
+def read_description(folder: Path) -> Description:
     import yaml
 
+    file = next(filter(is_file, (folder / name for name in DESCRIPTIONS)))
     text = read_verbatim(file)
     if len(text) > _LONGEST:
         raise InputError(f"{file}: it is far too long for the description of a model. Check the path.")
@@ -103,8 +102,9 @@ def read_mfa(meta: Description, file: Path) -> tuple[AcousticModel, FrontEnd]:
     return AcousticModel(transitions, mixtures, phones, twin), _read_frontend(meta, mixtures.dim)
 
 
-def find_dictionaries(meta: Description, path: Path) -> list[Path]:
-    """Those named after the model at `path`: in it, beside it, or where `mfa model download` puts them."""
+def find_dictionaries(meta: Description) -> list[Path]:
+    """Those in the model, and those named after it: beside it, or where `mfa model download` puts them."""
+    path = zip_around(meta.file) or meta.file.parent
     names = [path.name.removesuffix(".zip"), Path(meta.section("dictionaries").text("default") or "").name]
     folders = [meta.file.parent, path.parent, path.absolute().parent.parent / "dictionary"]
     named = [folder / f"{name}.dict" for folder in folders for name in names if name]

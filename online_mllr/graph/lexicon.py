@@ -105,7 +105,9 @@ def has_tones(phones: Iterable[str]) -> bool:
     """
     numbered = {phone for phone in phones if _NUMBERED.fullmatch(phone)}
     vowels = [phone for phone in numbered if is_vowel(phone[:-1])]
-    return 2 * len(vowels) < len(numbered) or any(phone[-1] not in "012" for phone in vowels)
+    return 2 * len(vowels) < len(numbered) or any(
+        re.match(r"(?i)[aeiou]\D*[3-9]", phone) for phone in numbered
+    )
 
 
 def listing(names: Iterable[str]) -> str:

@@ -31,9 +31,9 @@ class Speller:
         hmms = model.transitions.hmms
         self._ids = AnyCase({name: phone for phone, name in model.phones.names.items() if phone in hmms})
         bases = set(map(model.phones.base_name, model.phones.names))
-        self._tonal = has_tones(bases)
+        self._toned = {base[:-1] for base in bases if base[-1:].isdigit()} if has_tones(bases) else set()
         stressed = {base[:-1] for base in bases if base[-1:] == "1" and is_vowel(base[:-1])} - bases
-        self._only_stressed = set() if self._tonal else stressed | set(map(str.swapcase, stressed))
+        self._only_stressed = {form for base in stressed - self._toned for form in (base, base.swapcase())}
         self._known: dict[str, dict[tuple[int, ...], tuple[float, str]]] = {}
         self._pauses: dict[tuple[str, tuple[int, ...]], Pauses] = {}
         self._reported: set[str] = set()
@@ -119,7 +119,7 @@ class Speller:
 
     def _phone(self, name: str, place: str) -> int:
         """0 if the model has no such phone, with or without its place in the word and its stress."""
-        for base in (name,) if self._tonal else (name, name.rstrip("012")):
+        for base in (name,) if name[:-1] in self._toned else (name, name.rstrip("012")):
             if phone := self._ids.get(base + place) or self._ids.get(base):
                 return phone
         return 0

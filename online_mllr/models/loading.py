@@ -7,13 +7,16 @@ from typing import Any
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.files import PathLike
+from online_mllr.formats.zipped import is_file
 from online_mllr.models.htk import HtkModel
 from online_mllr.models.kaldi import KaldiModel
+from online_mllr.models.mfa import MfaModel
 from online_mllr.models.model import Model
 from online_mllr.models.options import GROUPS
 from online_mllr.models.trended import TrendedModel
 
 FAMILIES: tuple[type[Model], ...] = (
+    MfaModel,
     TrendedModel,
     HtkModel,
     KaldiModel,
@@ -70,7 +73,7 @@ def load_without_graph(path: PathLike | None = None, graph: PathLike | None = No
 
 def _read_defaults(directory: Path) -> dict[str, Any]:
     file = directory / "conf" / "online_mllr.conf"
-    settings = read_conf(file) if file.is_file() else {}
+    settings = read_conf(file) if is_file(file) else {}
     values: dict[str, Any] = {}
     for group in GROUPS:
         others = [name for other in GROUPS if other is not group for name in vars(other())]

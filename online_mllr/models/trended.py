@@ -16,7 +16,7 @@ from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.trended import TrendEstimator
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.kaldi.directory import read_frontend
+from online_mllr.formats.kaldi.features import read_frontend
 from online_mllr.formats.trended import is_trended, read_trended
 from online_mllr.graph.compiler import GraphCompiler
 from online_mllr.graph.lexicon import listing

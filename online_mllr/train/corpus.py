@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import groupby
 from operator import add, attrgetter
 from typing import TypeVar
@@ -15,6 +15,7 @@ from online_mllr.errors import InputError
 from online_mllr.frontend.cmvn import cmvn_stats
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.lexicon import Lexicon, listing
+from online_mllr.graph.prose import split_prose
 from online_mllr.parallel.local import Executor
 from online_mllr.search.graph import Graph
 
@@ -113,7 +114,12 @@ def normalised(
 
 def pronounceable(speech: Iterable[Transcribed], lexicon: Lexicon) -> list[Transcribed]:
     """In order of speaker. Unknown words become the lexicon's <unk>; without one, their utterances go."""
-    speech = sorted((each for each in speech if len(each.cepstra)), key=attrgetter("speaker"))
+    known = cache(lambda word: bool(lexicon.pronunciations(word)))
+    speech = [
+        replace(each, words=tuple(written.word for written in split_prose(" ".join(each.words), known)))
+        for each in sorted(speech, key=attrgetter("speaker"))
+        if len(each.cepstra)
+    ]
     unknown: Mapping[str, str] = dict.fromkeys(
         lexicon.unknown(word for each in speech for word in each.words), _UNKNOWN_WORD
     )

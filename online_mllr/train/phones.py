@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from online_mllr.acoustic.hmms import Phones
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState
 from online_mllr.formats.kaldi.directory import PLACES, SILENCE_NAMES
-from online_mllr.graph.lexicon import Lexicon
+from online_mllr.graph.lexicon import Lexicon, has_tones
 
 _STRESS = re.compile(r"(?<=^[AEIOU][A-Z])[012]$", re.IGNORECASE)  # of an ARPAbet vowel
 _END = HmmState(NO_PDF, ())
@@ -26,7 +26,10 @@ def unstressed(name: str) -> str:
 
 def phones_of(lexicon: Lexicon) -> Phones:
     """Phone 1 is the pause. Silence phones also have an unmarked form, for use between words."""
-    used = sorted({unstressed(name) for name in lexicon.phones} - {"sp"})  # HTK's pause ends each word
+    spelled = lexicon.phones
+    used = sorted(
+        set(spelled if has_tones(spelled) else map(unstressed, spelled)) - {"sp"}
+    )  # HTK's pause ends each word
     pause = next((name for name in used if name.lower() == "sil"), "SIL")
     quiet = dict.fromkeys([pause, *(name for name in used if name.lower() in SILENCE_NAMES)])
     marked = [(name, mark) for name in quiet for mark in ("", *PLACES)]

@@ -8,7 +8,6 @@ from pathlib import Path
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.inputs import Inputs, open_inputs
-from online_mllr.formats.text import read_transcripts
 from online_mllr.frontend.mfcc import MfccOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.psf import PsfOptions
@@ -36,13 +35,14 @@ def cepstra_options(
 
 
 def open_directories(directories: Sequence[Path], prefer_audio: bool = False) -> list[Inputs]:
-    for directory in directories:
-        if not (directory / "text").is_file():
+    opened = [open_inputs([str(directory)], prefer_audio=prefer_audio) for directory in directories]
+    for directory, inputs in zip(directories, opened, strict=True):
+        if inputs.transcripts() is None:
             raise InputError(
-                f"{directory} has no `text` file. Training takes data directories: wav.scp or feats.scp, "
-                "utt2spk, and text with a line of `UTTERANCE WORD...` for each utterance."
+                f"{directory} has no `text` file. Write a line of `UTTERANCE WORD...` there for each utterance, "
+                "or put a .lab or .txt file beside each recording."
             )
-    return [open_inputs([str(directory)], prefer_audio=prefer_audio) for directory in directories]
+    return opened
 
 
 def read_speech(directories: Sequence[Inputs], frontend: FrontEnd) -> Iterator[Transcribed | InputError]:
@@ -63,17 +63,17 @@ def read_all(directories: Sequence[Inputs], frontend: FrontEnd) -> list[Transcri
 
 
 def _read_directory(inputs: Inputs, frontend: FrontEnd) -> Iterator[Transcribed | InputError]:
-    assert inputs.text is not None
-    transcripts = read_transcripts(inputs.text)
+    transcripts = inputs.transcripts()
+    assert transcripts is not None
     for utterance, frames in extract(frontend, inputs):
         if isinstance(frames, InputError):
             yield frames
-        elif utterance.key not in transcripts:
-            yield InputError(f"{inputs.text}: {utterance.key} has no transcript. Add a line for it.")
+        elif (words := transcripts.get(utterance.key)) is None:
+            yield InputError(f"{utterance.key} has no transcript: {transcripts.missing(utterance.key)}")
         elif len(frames) and frames.shape[1] != frontend.raw_dim:
             yield InputError(
-                f"{inputs.text.parent}: features have {frames.shape[1]} columns, but the front end makes "
+                f"{utterance.key}: features have {frames.shape[1]} columns, but the front end makes "
                 f"{frontend.raw_dim}. Give raw cepstra, and name the options that made them with --mfcc-config."
             )
         else:
-            yield Transcribed(utterance.key, utterance.speaker, tuple(transcripts[utterance.key]), frames)
+            yield Transcribed(utterance.key, utterance.speaker, tuple(words), frames)

@@ -131,8 +131,12 @@ def parse_questions(lines: Iterable[Line], lexicon: Lexicon) -> list[Question]:
 
     def members(line: Line) -> Iterator[int]:
         for name in line.fields:
-            yield from known.get(unstressed(name)) or line.fail(
-                f"{lexicon.name} has no phone {name[:40]}. Write one set of its phones on each line."
+            yield from (
+                known.get(name)
+                or known.get(unstressed(name))
+                or line.fail(
+                    f"{lexicon.name} has no phone {name[:40]}. Write one set of its phones on each line."
+                )
             )
 
     return [frozenset(members(line)) for line in lines]

@@ -52,3 +52,14 @@ def test_a_directory_without_text_is_explained(data, capsys):
     shutil.move(data / "text", "elsewhere")
     assert train() == 2
     assert "has no `text` file" in capsys.readouterr().err
+
+
+def test_a_folder_of_recordings_with_prose_and_a_tonal_lexicon(kaldi, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "corpus").mkdir()
+    shutil.copy(kaldi / "frontend/a.wav", "corpus")
+    (tmp_path / "corpus/a.lab").write_text("Yi, gao... er!")
+    (tmp_path / "lexicon").write_text("yi y i1\ngao g ao1\nhao h ao2\ner er2\nsan s an3\n")
+    assert run(["train", "corpus", "--lexicon", "lexicon", "--last-stage", "mono", "--output", "model"]) == 0
+    phones = load_model("model").acoustic.phones
+    assert {"ao1", "ao2", "er2", "an3"} <= set(map(phones.base_name, phones.names))

@@ -44,7 +44,7 @@ def test_a_pronunciation_in_foreign_phones_is_dropped_if_the_word_has_another(ca
 
 
 def test_stress_is_dropped_or_added_to_suit_the_model():
-    plain = Speller(model_with(names={2: "AH", 3: "T"}), lexicon_of(X="AH1 T"))
+    plain = Speller(model_with(names={2: "AH", 3: "T", 4: "NOISE1"}), lexicon_of(X="AH1 T"))
     assert list(plain.pronounce(["X"])[0]) == [(2, 3)]
     stressed = Speller(model_with(names={2: "AH0", 3: "AH1"}), lexicon_of(X="AH AH"))
     assert set(stressed.pronounce(["X"])[0]) == {(3, 2), (2, 3), (2, 2)}

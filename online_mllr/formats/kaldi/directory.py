@@ -13,7 +13,6 @@ from online_mllr.acoustic.transitions import Transitions
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting
 from online_mllr.formats.gaussians import with_extras
-from online_mllr.formats.kaldi.features import read_frontend as read_frontend
 from online_mllr.formats.kaldi.mdl import read_mdl
 from online_mllr.formats.kaldi.settings import Folder
 from online_mllr.formats.openfst import read_fst
@@ -37,7 +36,7 @@ def find_graph(directory: Path) -> Path | None:
 
 def read_graph(path: Path, transitions: Transitions) -> tuple[Graph, dict[int, str]]:
     """A graph folder, or an HCLG.fst beside its words.txt. Every label in the result is checked."""
-    file = path / "HCLG.fst" if path.is_dir() else path
+    file = path / "HCLG.fst" if path.is_dir() or is_file(path / "HCLG.fst") else path
     graph, words = read_fst(file), read_symbols(file.with_name("words.txt"))
     if not _fits(graph, transitions):
         raise InputError(

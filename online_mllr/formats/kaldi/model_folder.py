@@ -11,6 +11,7 @@ from online_mllr.formats.gaussians import SUFFIX, encode_extras
 from online_mllr.formats.kaldi.features import KINDS
 from online_mllr.formats.kaldi.matrices import encode_matrix
 from online_mllr.formats.kaldi.mdl import encode_mdl
+from online_mllr.formats.kaldi.settings import ONLINE, Stages
 from online_mllr.formats.kaldi.stream import Writer
 from online_mllr.formats.kaldi.tree import encode_tree
 from online_mllr.frontend.foreign import ForeignCepstra
@@ -22,7 +23,7 @@ from online_mllr.graph.lexicon import Lexicon, Pauses
 # All that a model may consist of. final.mdl comes last.
 _FILES = (
     *("conf/mfcc.conf", "conf/psf.conf", "conf/online_cmvn.conf", "cmvn_opts", "global_cmvn.stats"),
-    *("conf/plp.conf", "conf/fbank.conf", "conf/online_decoding.conf"),
+    *("conf/plp.conf", "conf/fbank.conf", ONLINE),
     *("delta_opts", "splice_opts", "final.mat", "lexicon.txt", "phones.txt", "phones/silence.csl"),
     *("phones/optional_silence.txt", "phones/word_boundary.int", "tree", "final.occs", "final.alimdl"),
     *(f"final.alimdl{SUFFIX}", f"final.mdl{SUFFIX}", "final.mdl"),
@@ -38,7 +39,7 @@ def write_model_folder(
 ) -> None:
     """`occupancies` (P,) are the frames of each pdf."""
     texts = phone_files(model.phones) | {"lexicon.txt": _lexicon_text(lexicon)}
-    files = {name: text.encode() for name, text in texts.items()} | _frontend_files(frontend)
+    files = {name: text.encode() for name, text in texts.items()} | frontend_files(frontend)
     for name, mixtures in (("final.mdl", model.mixtures), ("final.alimdl", model.speaker_independent)):
         if mixtures is not None:
             files[name] = encode_mdl(model.transitions, mixtures)
@@ -55,7 +56,7 @@ def write_model_folder(
 
 def write_frontend_folder(folder: Path, frontend: FrontEnd) -> None:
     """All but the final.mdl of a model that has no phones."""
-    _replace(folder, _frontend_files(frontend))
+    _replace(folder, frontend_files(frontend))
 
 
 def copy_model_folder(source: Path, target: Path) -> None:
@@ -86,7 +87,7 @@ def phone_files(phones: Phones) -> dict[str, str]:
     return files
 
 
-def _frontend_files(frontend: FrontEnd) -> dict[str, bytes]:
+def frontend_files(frontend: FrontEnd) -> dict[str, bytes]:
     files = {name: text.encode() for name, text in _frontend_texts(frontend).items()}
     if frontend.global_stats is not None:
         files["global_cmvn.stats"] = encode_matrix(frontend.global_stats, double=True)
@@ -106,6 +107,14 @@ def _frontend_texts(frontend: FrontEnd) -> dict[str, str]:
     for name, options in (("delta_opts", frontend.deltas), ("splice_opts", frontend.splice)):
         if options is not None:
             files[name] = " ".join(conf_text(options).split()) + "\n"
+    spliced, projected = frontend.splice is not None, frontend.lda is not None
+    if (
+        not spliced == projected == (frontend.deltas is None)
+    ):  # the scripts know only deltas, or splicing with LDA
+        stages = (
+            conf_text(Stages(frontend.deltas is not None, spliced)) + "--lda-matrix=final.mat\n" * projected
+        )
+        files[ONLINE] = stages + files.get(ONLINE, "")
     return files
 
 
@@ -114,7 +123,7 @@ def _cepstra_texts(cepstra: Analysis) -> dict[str, str]:
         kind = next((kind for kind, name in KINDS.items() if name == cepstra.name), None)
         rate, shift = cepstra.sample_frequency, 1000 * cepstra.shift_samples / cepstra.sample_frequency
         return {
-            "conf/online_decoding.conf": f"--feature-type={kind}\n" if kind else "--add-pitch\n",
+            ONLINE: f"--feature-type={kind}\n" if kind else "--add-pitch\n",
             f"conf/{kind or 'mfcc'}.conf": f"--sample-frequency={rate}\n--frame-shift={shift}\n",
         }
     defaults = conf_text(type(cepstra)()).splitlines()

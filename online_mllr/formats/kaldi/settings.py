@@ -8,6 +8,7 @@ from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting, fill, read_conf
 from online_mllr.formats.zipped import is_file
 
+ONLINE = "conf/online_decoding.conf"
 _LOGGING = ("verbose", "print-args")  # every program takes them
 _DEEPEST = 8
 
@@ -28,7 +29,7 @@ class Folder:
     @cached_property
     def online(self) -> dict[str, Setting]:
         """The settings of conf/online_decoding.conf that have a value."""
-        file = self.first("conf/online_decoding.conf", "online_decoding.conf")
+        file = self.first(ONLINE, "online_decoding.conf")
         return {name: setting for name, setting in self.read(file).items() if setting.value} if file else {}
 
     @property
