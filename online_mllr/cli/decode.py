@@ -7,8 +7,8 @@ import click
 
 from online_mllr.cli import options
 from online_mllr.cli.help import Command
-from online_mllr.cli.printing import FORMATS, alignment_writer, lines
-from online_mllr.cli.terminal import Tally, progress
+from online_mllr.cli.printing import FORMATS, alignment_of, lattice_of, lines, table_writer
+from online_mllr.cli.terminal import Tally, progress, say
 from online_mllr.errors import OptionError
 
 
@@ -51,6 +51,15 @@ from online_mllr.errors import OptionError
 @click.option(
     "--write-alignments", metavar="WSPEC", help="Also write each utterance's transition ids, for Kaldi."
 )
+@click.option(
+    "--write-lattices", metavar="WSPEC", help="Also write each utterance's compact lattice, for Kaldi."
+)
+@click.option(
+    "--write-symbols",
+    type=options.PATH,
+    metavar="FILE",
+    help="Also write the words.txt that spells the lattices' words.",
+)
 @options.settings()
 @options.tree
 @options.jobs
@@ -69,6 +78,8 @@ def command(
     text: Path | None,
     transforms: tuple[str, ...],
     write_alignments: str | None,
+    write_lattices: str | None,
+    write_symbols: Path | None,
     jobs: int,
     scheduler: str | None,
     shard: str,
@@ -86,6 +97,7 @@ def command(
       online-mllr decode scp:feats.scp --utt2spk utt2spk --model exp/tri3 --adapt static
     """
     from online_mllr.cli.report.reporter import Reporter
+    from online_mllr.formats.files import write_bytes
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
     from online_mllr.models.loading import load_model
@@ -99,6 +111,12 @@ def command(
         raise OptionError(
             "--text is the reference for --report. Add --report FILE.html, or use `online-mllr score`."
         )
+    if settings["nbest"] and form == "ctm":
+        raise OptionError("CTM has no place for --nbest. Give --format=json, which has the times too.")
+    if settings["confidence"] and form == "text" and not report:
+        say(
+            "warning: plain text has no place for --confidence. Give --format=ctm or --format=json to see it."
+        )
     reporter = Reporter(report, inputs, text or utterances.text) if report else None
     loaded = load_model(model, graph)
     classes = load_tree(tree, loaded) if tree else None
@@ -110,13 +128,20 @@ def command(
                 "--transforms hold no statistics to add to. Give --adapt=static to start from them, "
                 "or resume --profiles."
             )
-    batch = Batch(loaded, options.given(settings), classes, profiles, given)
+    batch = Batch(
+        loaded, options.given(settings) | {"lattices": bool(write_lattices)}, classes, profiles, given
+    )
+    nbest = loaded.settings(batch.options).results.nbest
+    if write_symbols:
+        symbols = sorted({**loaded.words, 0: "<eps>"}.items())
+        write_bytes(write_symbols, "".join(f"{word} {number}\n" for number, word in symbols).encode())
     several = len(utterances.speaker_sizes or ()) > 1  # a job of its own would hold back a stream's words
     executor, tally, seconds = options.executor(jobs if several else 1, scheduler), Tally(), 0.0
     with (
         tally.stopping(),
         open_sink("-") as write,
-        alignment_writer(write_alignments) as write_alignment,
+        table_writer("--write-alignments", write_alignments, alignment_of) as write_alignment,
+        table_writer("--write-lattices", write_lattices, lattice_of) as write_lattice,
         progress("Decoding", utterances.total if part.parts == 1 else None) as step,
     ):
         for event in batch.run(utterances, executor, part):
@@ -125,8 +150,9 @@ def command(
             if not isinstance(event, Outcome):
                 continue
             if event.results or not event.error:
-                write(lines(event, form).encode(errors="backslashreplace"))
+                write(lines(event, form, nbest).encode(errors="backslashreplace"))
                 write_alignment(event)
+                write_lattice(event)
                 tally.done += 1
                 seconds += sum(result.end - result.start for result in event.results)
             if event.error:

@@ -10,7 +10,7 @@ import click
 from online_mllr._options import flag, option_types
 from online_mllr.adapt.options import METHODS
 from online_mllr.errors import OptionError
-from online_mllr.models.options import GROUPS
+from online_mllr.models.options import GROUPS, ResultOptions
 
 if TYPE_CHECKING:
     from online_mllr.parallel.local import Executor
@@ -29,6 +29,9 @@ _HELP = {
     "beam": "Pruning beam, as in Kaldi.",
     "max_active": "Most states kept at a frame.",
     "acoustic_scale": "Weight of the acoustic scores against the graph's.",
+    "confidence": "Give each word the probability that it is right.",
+    "nbest": "Give up to so many distinct sequences of words, with scores.",
+    "lattice_beam": "How much worse than the best path those of a lattice or of --nbest may be.  [default: 6]",
     "max_passes": "Most times that static mode decodes the recording.  [default: 6; 4 with other --classes]",
     "pause": "Seconds without speech that end an utterance in unsegmented audio.",
     "forget": "Seconds of speech after which older speech counts half.  [default: never]",
@@ -92,6 +95,8 @@ def executor(jobs: int, scheduler: str | None) -> "Executor":
 def _setting(name: str) -> Decorator[Any]:
     group = next(group for group in GROUPS if name in option_types(group))
     kind, default = option_types(group)[name], getattr(group, name)
+    if group is ResultOptions and kind is bool:
+        return click.option(flag(name), is_flag=True, default=None, help=_HELP[name])
     values = click.Choice(get_args(kind)) if get_origin(kind) is Literal else (get_args(kind) or (kind,))[0]
     shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
     return click.option(

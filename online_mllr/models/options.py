@@ -22,7 +22,23 @@ class ModeOptions:
         check_options(self, positive=("max_passes", "pause"))
 
 
-GROUPS = (ModeOptions, AdaptOptions, SearchOptions)
+@dataclass(frozen=True)
+class ResultOptions:
+    """What is wanted besides the best words."""
+
+    confidence: bool = False
+    nbest: int | None = None
+    lattices: bool = False
+
+    def __post_init__(self) -> None:
+        check_options(self, positive=("nbest",))
+
+    @property
+    def need_lattice(self) -> bool:
+        return bool(self.confidence or self.nbest or self.lattices)
+
+
+GROUPS = (ModeOptions, AdaptOptions, SearchOptions, ResultOptions)
 
 
 @dataclass(frozen=True)
@@ -30,6 +46,7 @@ class Options:
     mode: ModeOptions
     adaptation: AdaptOptions
     search: SearchOptions
+    results: ResultOptions
 
     @property
     def passes(self) -> int:
@@ -44,7 +61,9 @@ class Options:
             if name not in known:
                 nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
                 raise OptionError(f"There is no option {name} ({flag(name)}). Did you mean {nearest}?")
-        mode, adaptation, search = (
+        mode, adaptation, search, results = (
             {name: keywords[name] for name in own if name in keywords} for own in names
         )
-        return cls(ModeOptions(**mode), AdaptOptions(**adaptation), SearchOptions(**search))
+        return cls(
+            ModeOptions(**mode), AdaptOptions(**adaptation), SearchOptions(**search), ResultOptions(**results)
+        )

@@ -13,7 +13,7 @@ from online_mllr.recognition.relaunch import relaunch
 from online_mllr.recognition.results import Result
 from online_mllr.recognition.session import Decoded, Session
 from online_mllr.speaker.profile import Profile
-from online_mllr.speaker.speaker import Speaker
+from online_mllr.speaker.speaker import UNHEARD_IN_STREAMS, Speaker
 from online_mllr.trees.tree import RegressionTree
 
 _WARMING_FRAMES = 2000  # enough for any usual threshold
@@ -24,7 +24,7 @@ class Recognizer:
 
     `sample_rate` is that of the sound, by default the model's. It starts from a copy of `profile`, if given.
     Without `endpointing`, an utterance lasts until `finish`. `options` are those of the command line, such as
-    `adapt="none"` or `beam=13`.
+    `adapt="none"`, `beam=13`, `confidence=True` or `nbest=5`.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Recognizer:
     ) -> None:
         model.require("streams")
         self._frontend = model.audio_frontend()
-        self._session = Session(Speaker(model, profile, tree, options))
+        self._session = Session(Speaker(model, profile, tree, options, UNHEARD_IN_STREAMS))
         self._mode = self._session.speaker.options.mode
         if self._mode.cmvn in ("speaker", "utterance"):
             raise OptionError(

@@ -8,7 +8,7 @@ from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
-from online_mllr.recognition.results import Result
+from online_mllr.recognition.results import Result, Skips
 from online_mllr.recognition.searcher import Searcher
 from online_mllr.speaker.guard import Guard
 from online_mllr.speaker.learning import learn
@@ -25,6 +25,7 @@ class Decoded:
     pdfs: Posteriors | None  # None if there is nothing to learn from it
     trusted: Bools | None = None  # (T,) the frames that the guard admitted, if the first pass found words
     model: AdaptedModel | None = None  # that made static mode's first pass, which may be the utterance's own
+    skips: Skips = ()
 
     def trusting(self, trusted: Bools | None) -> "Decoded":
         if trusted is None or self.pdfs is None:
@@ -41,7 +42,7 @@ class Session:
             )
         speaker.refuse_supervised()
         self.speaker, self._guard = speaker, Guard(speaker)
-        self._searcher = Searcher(speaker.model, speaker.options.search)
+        self._searcher = Searcher(speaker.model, speaker.options)
         self._chunks: list[tuple[Floats, Floats]] = []  # frames as they came, and the features made
 
     @property
@@ -59,11 +60,11 @@ class Session:
             self.speaker.normaliser.accept(frames[:0], last=True)
             raise
 
-    def end(self, frames: Floats, start: float = 0.0) -> Decoded:
+    def end(self, frames: Floats, start: float = 0.0, skips: Skips = ()) -> Decoded:
         """End the utterance with its last chunk, which may be all of it. It began `start` seconds into the stream."""
         self.accept(frames, last=True)
         (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
-        return self._learn(Decoded(frames, features, *self._searcher.end(start)))
+        return self._learn(Decoded(frames, features, *self._searcher.end(start, skips), skips=skips))
 
     def settle(self, earlier: Decoded) -> Decoded:
         """With its features normalised by all that has been heard since."""
@@ -73,8 +74,8 @@ class Session:
 
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._searcher.accept(model, earlier.features)
-        again = Decoded(earlier.frames, earlier.features, *self._searcher.end(earlier.result.start))
-        return again.trusting(earlier.trusted)
+        result, pdfs = self._searcher.end(earlier.result.start, earlier.skips)
+        return replace(earlier, result=result, pdfs=pdfs, model=None).trusting(earlier.trusted)
 
     def _learn(self, decoded: Decoded) -> Decoded:
         speaker, unsettled = self.speaker, self.speaker.normaliser.unsettled

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
+LATTICE_BEAM = 6.0  # as in Kaldi's recipes
+
 
 @dataclass(frozen=True)
 class SearchOptions:

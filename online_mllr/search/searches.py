@@ -16,6 +16,7 @@ from online_mllr.search.forced import complete_path
 from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.rivals import Contest, Token, split_graph
+from online_mllr.search.trellis import Trellis
 from online_mllr.search.viterbi import BestPath, Decoder, Network
 
 _WIDER = 2  # times the decoder's beam: the rival of a right path lies beyond the usual one
@@ -29,6 +30,9 @@ class Decoding(Protocol):
     def advance(self, scorer: Scorer, features: Floats) -> None: ...
 
     def best_path(self, final: bool = True) -> BestPath: ...
+
+    def trellis(self) -> Trellis:
+        """Once, after the last frame, and only if the options gave a `lattice_beam`."""
 
 
 class Search(ABC):

@@ -15,6 +15,7 @@ from online_mllr.kernels.jit import kernel
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.rivals import Contest, Token
 from online_mllr.search.searches import Search
+from online_mllr.search.trellis import Trellis
 from online_mllr.search.viterbi import BestPath
 
 MOST_FRAMES = 3000  # the search takes time as their square
@@ -61,7 +62,7 @@ class WordSearch(Search):
         self.used_words, self.used_pdfs = np.arange(1, words + 1), np.arange(pdfs)
 
     def decoder(self, options: SearchOptions) -> "WordDecoder":
-        return WordDecoder(len(self.used_words))
+        return WordDecoder(len(self.used_words), options.acoustic_scale)
 
     def token(
         self, scorer: Scorer, features: Floats, words: Sequence[int], options: SearchOptions
@@ -80,8 +81,8 @@ def word_contest(features: Floats, word: int, words: int, trends: Mixtures) -> C
 class WordDecoder:
     """Stands in for `Decoder`, and hears exactly one word."""
 
-    def __init__(self, words: int) -> None:
-        self._words = words
+    def __init__(self, words: int, acoustic_scale: float) -> None:
+        self._words, self._scale = words, acoustic_scale
         self.reset()
 
     def reset(self) -> None:
@@ -97,8 +98,25 @@ class WordDecoder:
         if paths.scores[word] == -np.inf:
             nothing = np.empty(0, np.int32)
             return BestPath(nothing, nothing, nothing, np.inf, False)
-        cost = -float(paths.scores[word])
+        cost = -self._scale * float(paths.scores[word])
         return BestPath(paths.alignment(word), np.array([word + 1]), np.zeros(1, int), cost, final)
+
+    def trellis(self) -> Trellis:
+        """Each word's best path, as a chain from the start."""
+        features = np.concatenate(self._chunks)
+        paths, frames = search_words(self._scorer, features, self._words), len(features)
+        possible = np.flatnonzero(paths.scores > -np.inf)
+        targets = np.arange(1, len(possible) * frames + 1)
+        chain, frame = np.divmod(targets - 1, max(frames, 1))
+        return Trellis.from_arcs(
+            np.append(np.inf, np.where(frame == frames - 1, 0, np.inf)),
+            sources=np.where(frame, targets - 1, 0),
+            targets=targets,
+            labels=np.ravel([paths.alignment(word) for word in possible]),
+            words=np.where(frame, 0, possible[chain] + 1),
+            graph=0,
+            acoustic=-self._scale * paths.scores[possible[chain]] / max(frames, 1),
+        )
 
 
 @kernel

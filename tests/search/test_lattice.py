@@ -111,7 +111,7 @@ def test_the_best_paths_and_their_costs_are_kaldis(kaldi, tri1, scores):
     ours = {
         (key, *(tri1.words[word] for word in path.words)): path.cost
         for key, table in scores.items()
-        for path in lattice_of(tri1.network, table, KALDIS)[1].best_paths(10)
+        for path in lattice_of(tri1.search.network, table, KALDIS)[1].best_paths(10)
     }
     agreed = sum(abs(ours.get(name, np.inf) - cost) < 0.05 for name, cost in theirs.items())
     assert agreed > 0.9 * len(theirs)  # the two searches prune a little differently
@@ -119,19 +119,19 @@ def test_the_best_paths_and_their_costs_are_kaldis(kaldi, tri1, scores):
 
 def test_chunks_and_a_short_trail_change_nothing(tri1, scores, monkeypatch):
     table = scores["s0024-0010"]
-    whole = lattice_of(tri1.network, table, KALDIS)[1]
+    whole = lattice_of(tri1.search.network, table, KALDIS)[1]
     monkeypatch.setattr(viterbi, "_FIRST_TRAIL", 1 << 15)
-    parts = lattice_of(tri1.network, table, KALDIS, cuts=(1, 50, 51, 170))[1]
+    parts = lattice_of(tri1.search.network, table, KALDIS, cuts=(1, 50, 51, 170))[1]
     assert encode_lattice(parts, True) == encode_lattice(whole, True)
 
 
 def test_the_beam_narrows_rather_than_fill_the_memory(tri1, scores, monkeypatch):
     table = np.concatenate(list(scores.values())[:8])
-    path, wide = lattice_of(tri1.network, table, KALDIS)
+    path, wide = lattice_of(tri1.search.network, table, KALDIS)
     monkeypatch.setattr(viterbi, "_FIRST_TRAIL", 1 << 17)
     monkeypatch.setattr(viterbi, "MOST_KEPT", 1 << 16)
     monkeypatch.setattr(determinising, "_LEAST_ROOM", 0)
-    decoder = Decoder(tri1.network, KALDIS)
+    decoder = Decoder(tri1.search.network, KALDIS)
     decoder.advance_scored(table)
     assert len(decoder._trail) == 1 << 17
     narrow = determinise(decoder.trellis(), 6.0, 0.06)
@@ -151,7 +151,7 @@ def test_the_readers_of_these_tests_agree_on_kaldis_files(kaldi):
 @pytest.mark.parametrize(("binary", "parse"), [(True, parse_binary), (False, parse_text)])
 def test_it_is_written_as_kaldi_writes_it(kaldi, tri1, scores, binary, parse):
     theirs = parse_binary((kaldi / "lattices/compact.ark").read_bytes())["s0024-0010"]
-    lattice = lattice_of(tri1.network, scores["s0024-0010"], KALDIS)[1]
+    lattice = lattice_of(tri1.search.network, scores["s0024-0010"], KALDIS)[1]
     empty = encode_lattice(Lattice.without_paths(0.06), binary)
     written = parse(b"none " + empty + b"key " + encode_lattice(lattice, binary))
     assert written["none"] == []

@@ -56,7 +56,7 @@ def test_order_0_equals_the_ordinary_hmm():
 
 def test_chunks_change_nothing_and_too_few_frames_have_no_word():
     model = toy_words(2)
-    scorer, decoder = model.acoustic.mixtures.scorer, WordDecoder(len(model.words))
+    scorer, decoder = model.acoustic.mixtures.scorer, WordDecoder(len(model.words), 1.0)
     *_, (features, word, _) = draw_tokens(model, 3, noise=0.3)
     decoder.advance(scorer, features[:2])
     assert not len(decoder.best_path().words)

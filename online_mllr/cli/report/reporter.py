@@ -11,11 +11,11 @@ from online_mllr.cli.terminal import progress, say
 from online_mllr.cli.tree_picture import check_matplotlib
 from online_mllr.errors import InputError, OptionError, OutputError
 from online_mllr.formats.files import exists, is_file, is_folder, write_bytes
-from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs
 from online_mllr.formats.kaldi.tables import Specifier
 from online_mllr.formats.pipes import describe
 from online_mllr.formats.text import composed
+from online_mllr.formats.transcripts import read_labels
 from online_mllr.parallel.local import Executor
 from online_mllr.parallel.sharding import Shard
 from online_mllr.tasks.decode import Batch, Outcome
