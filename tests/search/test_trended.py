@@ -10,6 +10,7 @@ from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import InputError
 from online_mllr.graph.compiler import GraphCompiler
+from online_mllr.search.determinise import determinise
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.trended import MOST_FRAMES, WordDecoder, search_words
 from online_mllr.search.viterbi import Decoder, Network
@@ -68,3 +69,15 @@ def test_chunks_change_nothing_and_too_few_frames_have_no_word():
 def test_a_long_recording_is_refused():
     with pytest.raises(InputError, match="too many for one word"):
         search_words(toy_words(1).acoustic.mixtures.scorer, np.zeros((MOST_FRAMES + 1, 3)), 4)
+
+
+@pytest.mark.parametrize("frames", [2, None])
+def test_the_lattice_has_each_words_best_path(frames):
+    model = toy_words(1)
+    scorer, decoder = model.acoustic.mixtures.scorer, WordDecoder(len(model.words), 0.1)
+    features = next(iter(draw_tokens(model, 1)))[0][:frames]
+    decoder.advance(scorer, features)
+    paths, found = search_words(scorer, features, 4), determinise(decoder.trellis(), 1e4, 0.1).best_paths(9)
+    order = [] if frames else np.argsort(-paths.scores)
+    assert [(*each.words, *each.alignment) for each in found] == [(w + 1, *paths.alignment(w)) for w in order]
+    assert [each.cost for each in found] == pytest.approx([-0.1 * paths.scores[w] for w in order], rel=1e-5)
