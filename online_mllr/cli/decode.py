@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
+from online_mllr.cli.graph import listening_model, listening_options
 from online_mllr.cli.help import Command
 from online_mllr.cli.printing import FORMATS, alignment_of, lattice_of, lines, table_writer
 from online_mllr.cli.terminal import Tally, progress, say
@@ -14,8 +15,7 @@ from online_mllr.errors import OptionError
 
 @click.command("decode", cls=Command)
 @options.inputs
-@options.model
-@options.graph
+@listening_options
 @options.utt2spk
 @click.option(
     "--format",
@@ -68,8 +68,6 @@ from online_mllr.errors import OptionError
 @options.common
 def command(
     inputs: tuple[str, ...],
-    model: Path | None,
-    graph: Path | None,
     tree: Path | None,
     utt2spk: str | None,
     form: str,
@@ -100,7 +98,6 @@ def command(
     from online_mllr.formats.files import write_bytes
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
-    from online_mllr.models.loading import load_model
     from online_mllr.models.trees import load_tree
     from online_mllr.parallel.sharding import Shard
     from online_mllr.speaker.imports import read_imported
@@ -118,7 +115,7 @@ def command(
             "warning: plain text has no place for --confidence. Give --format=ctm or --format=json to see it."
         )
     reporter = Reporter(report, inputs, text or utterances.text) if report else None
-    loaded = load_model(model, graph)
+    loaded = listening_model(settings)
     classes = load_tree(tree, loaded) if tree else None
     given = read_imported(transforms, loaded, classes) if transforms else None
     if given is not None:
@@ -128,8 +125,9 @@ def command(
                 "--transforms hold no statistics to add to. Give --adapt=static to start from them, "
                 "or resume --profiles."
             )
+    chosen = options.given(settings) | {"lattices": bool(write_lattices)}
     batch = Batch(
-        loaded, options.given(settings) | {"lattices": bool(write_lattices)}, classes, profiles, given
+        loaded, chosen, classes, profiles, given, keep_pauses=bool(write_alignments or write_lattices)
     )
     nbest = loaded.settings(batch.options).results.nbest
     if write_symbols:

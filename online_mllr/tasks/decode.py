@@ -72,6 +72,7 @@ class Batch:
     tree: RegressionTree | None = None
     profiles: Path | None = None
     transforms: Imported | None = None
+    keep_pauses: bool = False  # so that an alignment or a lattice has all of an utterance's frames
 
     def run(
         self, inputs: Inputs, executor: Executor | None = None, shard: Shard | None = None
@@ -148,7 +149,7 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         return
     mode = speaker.options.mode
     loaded: Iterable[_Loaded] = (
-        (place, each, _load(batch.model, each, mode.pause)) for place, each in turn.utterances
+        (place, each, _load(batch, each, mode.pause)) for place, each in turn.utterances
     )
     if mode.cmvn == "speaker":
         loaded = [(place, utterance, list(stretches)) for place, utterance, stretches in loaded]
@@ -182,9 +183,9 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         yield Finished(turn.speaker, speaker.profile)
 
 
-def _load(model: Model, utterance: Utterance, pause: float) -> Iterator[Stretch | InputError]:
+def _load(batch: Batch, utterance: Utterance, pause: float) -> Iterator[Stretch | InputError]:
     try:
-        yield from load_utterances(model, utterance, pause)
+        yield from load_utterances(batch.model, utterance, pause, batch.keep_pauses)
     except (InputError, OptionError) as error:
         yield InputError(error)
 
@@ -196,7 +197,11 @@ def _decode(
         try:
             if given is not None:
                 session.speaker.borrow(given.adapted(session.speaker.model, utterance.speaker, utterance.key))
-            yield session.end(stretch.frames, stretch.start) if isinstance(stretch, Stretch) else stretch
+            yield (
+                session.end(stretch.frames, stretch.start, stretch.skips)
+                if isinstance(stretch, Stretch)
+                else stretch
+            )
         except InputError as error:
             yield error
 
