@@ -13,6 +13,7 @@ from online_mllr.frontend.htk import HtkOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.stream import Stream
 
+_LOUD = 25.0  # a log energy
 _SPEECH = 1000.0  # the amplitude that stands for an utterance's peak until a louder frame is heard
 
 
@@ -30,6 +31,12 @@ class HtkFrontEnd(FrontEnd):
     @property
     def needs_whole_utterance(self) -> bool:
         return self.cmvn.norm_means or self.cepstra.normalises_energy
+
+    def as_loaded(self, features: Floats) -> Floats:
+        """Ready features without deltas pass for raw ones, so their energy is put back as it might have been."""
+        if self.dim != self.raw_dim or not self.cepstra.normalises_energy:
+            return features
+        return np.hstack([features[:, :-1], (features[:, -1:] - 1) / self.cepstra.escale + _LOUD])
 
     @cached_property
     def dropouts(self) -> Dropouts:

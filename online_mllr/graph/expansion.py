@@ -147,7 +147,7 @@ def _lay_out(phone: int, hmm: Hmm, first_ids: dict[int, int]) -> _Unit:
             (target, first + place, cost)
             for place, (successor, _) in enumerate(hmm[state].arcs)
             if successor != state
-            for target, cost in _landings(hmm, successor)
+            for target, cost in landings(hmm, successor)
         ]
         for state, first in first_ids.items()
     }
@@ -156,12 +156,12 @@ def _lay_out(phone: int, hmm: Hmm, first_ids: dict[int, int]) -> _Unit:
     moves[last] = [(last, SKIPPED - phone, 0.0)]
     return _Unit(
         len(inside),
-        [(places[to], label, cost + own) for at, cost in _landings(hmm, 0) for to, label, own in moves[at]],
+        [(places[to], label, cost + own) for at, cost in landings(hmm, 0) for to, label, own in moves[at]],
         [(places[at], places[to], label, own) for at in inside for to, label, own in moves[at]],
     )
 
 
-def _landings(hmm: Hmm, state: int) -> list[tuple[int, float]]:
+def landings(hmm: Hmm, state: int) -> list[tuple[int, float]]:
     """The emitting states, and the exit, that `state` is or leads to without a frame; and at what cost."""
     landed: dict[int, float] = defaultdict(float)
     moving = {state: 1.0}

@@ -13,7 +13,7 @@ from online_mllr.acoustic.context import Window
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.transitions import NO_PDF, Hmm
 from online_mllr.errors import InputError
-from online_mllr.graph.expansion import _landings as landings
+from online_mllr.graph.expansion import landings as landings
 from online_mllr.graph.expansion import self_loop_ids, transition_costs
 from online_mllr.graph.leaves import Leaf
 from online_mllr.graph.prefix_tree import NOTHING, PhoneTree, phone_tree

@@ -36,6 +36,7 @@ _UNSUPPORTED = {
     for keyword in keywords.split()
 }
 _START = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(~[a-z]|<beginhmm>)", re.IGNORECASE)
+LISTS = ("hmmlist", "tiedlist")
 _ROUNDING = 0.02  # probabilities may miss a sum of one by so much
 
 
@@ -58,7 +59,7 @@ def read_mmf(path: PathLike) -> HmmSet:
             f"{path}: a Gaussian's <RCLASS> is missing, or is no leaf of the tree {tree.name}. "
             "Build the tree again with HHEd's RC."
         )
-    for listing in filter(zipped.is_file, map(path.with_name, ("hmmlist", "tiedlist"))):
+    for listing in filter(zipped.is_file, map(path.with_name, LISTS)):
         hmm_set.aliases |= {
             fields[0]: fields[1] for line in read_lines(listing) if len(fields := line.fields) == 2
         }

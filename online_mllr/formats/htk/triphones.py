@@ -22,6 +22,12 @@ def has_triphones(hmm_set: HmmSet) -> bool:
     return 2 * sum(Triphone.named(hmm.name).has_context for hmm in hmm_set.hmms) > len(hmm_set.hmms)
 
 
+def has_monophones(hmm_set: HmmSet) -> bool:
+    """Whether every phone also has an HMM without context."""
+    names = {hmm.name for hmm in hmm_set.hmms}
+    return all(Triphone.named(name).centre in names for name in names)
+
+
 def in_context(hmm_set: HmmSet, across_words: bool | None = None) -> AcousticModel:
     """`hmm_set.acoustic()`, with four more phones for each that has triphones: one for each place in a word.
 
