@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     "--text",
     type=options.PATH,
     metavar="FILE",
-    help="Words or phones: Kaldi's text, an MLF, or a folder of .lab files.  [default: the directory's text]",
+    help="Words or phones: Kaldi's text, an MLF, or a folder of .lab or .txt files.  [default: the input's own]",
 )
 @click.option("--alignments", metavar="RSPEC", help="Another decoder's transition ids, in place of --text.")
 @click.option(
@@ -113,6 +113,7 @@ def command(
       online-mllr adapt adapt.scp --model si.mmf --text words.mlf --config headapt --output out
     """
     from online_mllr.formats.inputs import open_inputs
+    from online_mllr.formats.transcripts import read_labels
     from online_mllr.models.aligner import BEAM
     from online_mllr.models.loading import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
@@ -125,8 +126,12 @@ def command(
 
     part, utterances = Shard.parse(shard), open_inputs(inputs, utt2spk, raw_rate)
     table = alignments or posteriors
-    if sum(map(bool, (text, alignments, posteriors))) > 1 or not (table or (text := text or utterances.text)):
-        raise OptionError("Say what was spoken, with one of --text, --alignments and --posteriors.")
+    transcripts = None if table else read_labels(text) if text else utterances.transcripts()
+    if sum(map(bool, (text, alignments, posteriors))) > 1 or not (table or transcripts):
+        raise OptionError(
+            "Say what was spoken, with one of --text, --alignments and --posteriors, "
+            "or with a .lab or .txt file beside each recording."
+        )
     if align_beam is not None and not align_beam > 0:
         raise OptionError(f"--align-beam={align_beam}: give a number above zero.")
     loaded = load_without_graph(model, graph)
@@ -145,7 +150,9 @@ def command(
         start=read_imported(align_with, loaded, classes) if align_with else None,
     )
     check_discrimination(enrolment.speaker(), has_words=not table)
-    supervision = enrolment.from_text(text) if text else from_table(str(table), bool(posteriors))
+    supervision = (
+        enrolment.from_text(transcripts) if transcripts else from_table(str(table), bool(posteriors))
+    )
     events, tally = enrolment.run(utterances, supervision, options.executor(jobs, scheduler), part), Tally()
     with (
         tally.stopping(),

@@ -10,10 +10,11 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
-from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.alignments import StoredPosteriors, read_alignment, read_posteriors
 from online_mllr.formats.kaldi.tables import failing, read_table
+from online_mllr.formats.transcripts import Transcripts
+from online_mllr.graph.prose import split_prose
 from online_mllr.models.aligner import BEAM, Aligner
 from online_mllr.models.model import Model
 from online_mllr.parallel.local import Executor, LocalExecutor
@@ -91,18 +92,22 @@ class Enrolment:
     def aligner(self) -> Aligner:
         return _aligner(self.model, self.lexicon, self.beam)
 
-    def from_text(self, path: Path) -> Supervision:
-        """Kaldi's text or HTK's labels, of words or of phones."""
-        transcripts = read_labels(path)
+    def from_text(self, transcripts: Transcripts) -> Supervision:
+        """Of words, as prose or bare; or of phones."""
         phones = self.aligner.are_phones(transcripts.labels())
         check_discrimination(self.speaker(), has_words=not phones)
 
         def find(key: str) -> Callable[[], Truth]:
             if (labels := transcripts.get(key)) is None:
-                return failing(f"{path} has no transcript for it. Add one.")
-            return partial(Transcript, labels, phones)
+                return failing(transcripts.missing(key))
+            return partial(Transcript, labels if phones else self._words(labels), phones)
 
         return find
+
+    def _words(self, fields: Sequence[str]) -> list[str]:
+        unknown, listened_for = self.aligner.compiler.unknown, self.model.word_ids
+        words = split_prose(" ".join(fields), lambda word: not unknown([word]) or bool(listened_for([word])))
+        return [each.word for each in words]
 
     def run(
         self,

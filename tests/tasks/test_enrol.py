@@ -10,11 +10,11 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.cli.main import run
 from online_mllr.errors import InputError
 from online_mllr.formats.htk.features import read_features
-from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.tables import read_table
+from online_mllr.formats.transcripts import read_labels
 from online_mllr.models.loading import load_without_graph
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import Profile, state_of
@@ -244,7 +244,7 @@ def test_the_work_can_be_sent_elsewhere(htk, monophones):
 
     enrolment = Enrolment(monophones, start=read_imported([str(htk / "tree.tmf")], monophones))
     *_, last = enrolment.run(
-        open_inputs([str(htk / "adapt.scp")]), enrolment.from_text(htk / "words.mlf"), Pickling()
+        open_inputs([str(htk / "adapt.scp")]), enrolment.from_text(read_labels(htk / "words.mlf")), Pickling()
     )
     assert last.profile.frames == pytest.approx(4134)
 
