@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from online_mllr.models.model import Model
     from online_mllr.models.trees import load_tree, save_tree
     from online_mllr.models.vocabulary import with_vocabulary
+    from online_mllr.recognition.alignment import align
     from online_mllr.recognition.recognizer import Recognizer
     from online_mllr.recognition.results import Result, Word
     from online_mllr.speaker.adapter import Adapter
@@ -28,6 +29,7 @@ __all__ = [
     "Recognizer",
     "Result",
     "Word",
+    "align",
     "build_tree",
     "load_model",
     "load_tree",
@@ -43,6 +45,7 @@ _HOMES = {
     "Recognizer": "recognition.recognizer",
     "Result": "recognition.results",
     "Word": "recognition.results",
+    "align": "recognition.alignment",
     "build_tree": "tasks.tree",
     "load_model": "models.loading",
     "load_tree": "models.trees",

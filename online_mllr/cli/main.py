@@ -19,6 +19,7 @@ COMMANDS = (
     "serve",
     "decode",
     "adapt",
+    "align",
     "transform",
     "score",
     "features",

@@ -59,10 +59,10 @@ def show_log() -> Iterator[None]:
 
 
 @contextmanager
-def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """A bar, if stderr is a terminal. Call what it gives after each step."""
+def progress(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """A bar, if stderr is a terminal. Call what it gives after each step, or with the share of one that is done."""
     if not sys.stderr.isatty():
-        yield lambda: None
+        yield lambda share=1: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -71,7 +71,7 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[], None]
     console = Console(stderr=True, soft_wrap=True, highlight=False, markup=False, emoji=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
+        yield lambda share=1: bar.advance(task, share)
 
 
 class Tally:

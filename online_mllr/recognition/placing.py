@@ -1,0 +1,137 @@
+"""Where the words of a transcript lie in a stretch of speech, and how well each frame bears that out."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.acoustic.fillers import Fillers
+from online_mllr.adapt.adapted import AdaptedModel
+from online_mllr.errors import InputError
+from online_mllr.graph.script import Script, Span, Token
+from online_mllr.graph.spelling import Speller
+from online_mllr.search.options import SearchOptions
+from online_mllr.search.viterbi import Decoder, Network
+
+_SEARCHES = (SearchOptions(400.0, 5000, 1.0), SearchOptions(4000.0, 20000, 1.0))
+_BLOCK = 1000  # frames scored at once
+_KEPT_SCORES = 1 << 25  # more than these are computed again rather than held
+_RELUCTANCE = 2.0  # a frame's cost for a detour, so that words that fit poorly are still placed
+_FRAMES_A_PHONE = (4, 20)  # the fastest and the slowest that a phrase is likely to be spoken
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    phones: dict[int, list[Span]]  # of each token that was found, by its place, in order
+    alignment: Ints  # (T,) transition ids; 0 in unknown words and detours
+    fit: Floats  # (T,) the log likelihood over that of any speech
+    astray: Bools  # (T,) speech that the transcript lacks
+
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[int, "Placement"]]) -> "Placement":
+        """Of stretches that follow each other, each with the place of its first token."""
+        phones, at = {}, 0
+        for first, part in parts:
+            for place, spans in part.phones.items():
+                phones[first + place] = [Span(phone, at + start, at + end) for phone, start, end in spans]
+            at += len(part.alignment)
+        arrays = ([getattr(part, name) for _, part in parts] for name in ("alignment", "fit", "astray"))
+        return cls(phones, *map(np.concatenate, arrays))
+
+    def gaps(self, tokens: int) -> Iterator[tuple[range, slice]]:
+        """Around and between the tokens that were found: the places of those that were not, and the frames."""
+        found = [(place, spans[0].start, spans[-1].end) for place, spans in self.phones.items()]
+        ends = [(-1, 0, 0), *found, (tokens, len(self.alignment), 0)]
+        for (before, _, start), (after, end, _) in pairwise(ends):
+            yield range(before + 1, after), slice(start, end)
+
+
+class Placer:
+    """For one model and lexicon, and any speaker. Features are (T, D), before any transform."""
+
+    def __init__(self, fillers: Fillers, speller: Speller) -> None:
+        self.fillers, self.script = fillers, Script(fillers, speller)
+
+    def place(self, model: AdaptedModel, features: Floats, tokens: Sequence[Token]) -> Placement:
+        """Every word is placed, but for those that there is no speech for."""
+        first = self._search(model, features, tokens, range(len(tokens) + 1), True, _RELUCTANCE)
+        kept, detours = list(first.phones), set()
+        for missed, frames in first.gaps(len(tokens)):
+            speech, phones = first.astray[frames].sum(), sum(tokens[place].phones for place in missed)
+            if speech >= _FRAMES_A_PHONE[0] * phones:
+                kept += missed
+            if not _FRAMES_A_PHONE[0] * phones <= speech <= _FRAMES_A_PHONE[1] * phones:
+                detours |= {missed.start, missed.stop}
+        if len(kept) == len(first.phones):
+            return first
+        kept.sort()
+        allowed = set(np.searchsorted(kept, sorted(detours)).tolist())
+        second = self._search(model, features, [tokens[place] for place in kept], allowed, False, _RELUCTANCE)
+        phones_by_place = {kept[place]: spans for place, spans in second.phones.items()}
+        return Placement(phones_by_place, second.alignment, second.fit, second.astray)
+
+    def spot(self, model: AdaptedModel, features: Floats, tokens: Sequence[Token]) -> Placement:
+        """Only the words that are surely there, in speech that may stop anywhere in the transcript."""
+        return self._search(model, features, tokens, range(len(tokens) + 1), True, 0.0, ends=False)
+
+    def _search(
+        self,
+        model: AdaptedModel,
+        features: Floats,
+        tokens: Sequence[Token],
+        detours: Collection[int],
+        skips: bool,
+        reluctance: float,
+        ends: bool = True,
+    ) -> Placement:
+        transitions = self.fillers.acoustic.transitions
+        built = self.script.graph(tokens, detours, skips)
+        table = _Table(self.fillers, model, features, transitions.pdfs[built.graph.arcs["label"]], reluctance)
+        columns = table.columns[transitions.pdfs]
+        network = Network(built.graph, columns)
+        for options in _SEARCHES:
+            decoder = Decoder(network, options)
+            for _, scores in table.blocks():
+                decoder.advance_scored(scores)
+            path = decoder.best_path(final=ends)
+            if len(path.alignment) == len(features) and (path.complete or not ends):
+                break
+        else:
+            raise InputError("the speech does not align with its transcript. Check the words and the model.")
+        starts, phones = transitions.phone_starts(path.alignment).tolist(), transitions.phones[path.alignment]
+        spans = [Span(phones.item(start), start, end) for start, end in pairwise([*starts, len(features)])]
+        fit, astray = np.empty(len(features), np.float32), phones == self.fillers.detour
+        for frames, scores in table.blocks():
+            chosen = scores[np.arange(len(scores)), columns[path.alignment[frames]]]
+            fit[frames] = chosen - scores[:, -2]
+            astray[frames] &= scores[:, -1] == scores[:, -2] - np.float32(reluctance)
+        alignment = np.where(phones < self.fillers.noise, path.alignment, 0)
+        return Placement(self.script.deal(built, path.words, spans), alignment, fit, astray)
+
+
+class _Table:
+    """The log likelihoods that a graph with these `pdfs` needs. The last two columns are the fillers'."""
+
+    def __init__(
+        self, fillers: Fillers, model: AdaptedModel, features: Floats, pdfs: Ints, reluctance: float
+    ) -> None:
+        self._fillers, self._model, self._features, self._reluctance = fillers, model, features, reluctance
+        self._pdfs = fillers.columns(pdfs)
+        self.columns = np.zeros(fillers.first_pdf + 2, np.int64)  # by pdf
+        self.columns[[*self._pdfs.tolist(), -2, -1]] = np.arange(len(self._pdfs) + 2)
+        self._kept: dict[int, Floats] = {}
+
+    def blocks(self) -> Iterator[tuple[slice, Floats]]:
+        for start in range(0, len(self._features), _BLOCK):
+            frames = slice(start, start + _BLOCK)
+            scores = self._kept[start] if start in self._kept else self._score(self._features[frames])
+            if start * scores.shape[1] < _KEPT_SCORES:
+                self._kept[start] = scores
+            yield frames, scores
+
+    def _score(self, features: Floats) -> Floats:
+        scores = self._model.mixtures.scorer.log_likelihoods(self._model.transform(features), self._pdfs)
+        speech, pause = self._fillers.backgrounds(scores, self._pdfs)
+        return np.column_stack([scores, speech, np.maximum(speech - np.float32(self._reluctance), pause)])
