@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from online_mllr.errors import InputError
-from online_mllr.formats.files import read_bytes
+from online_mllr.formats.files import PathLike, read_bytes
 from online_mllr.formats.kaldi.directory import find_graph
 from online_mllr.formats.mfa import (
     DESCRIPTIONS,
@@ -16,12 +16,15 @@ from online_mllr.formats.mfa import (
     read_mfa,
 )
 from online_mllr.formats.zipped import folder_with, is_file
+from online_mllr.graph.compiler import GraphCompiler
+from online_mllr.graph.lexicon import is_vowel
 from online_mllr.models.kaldi import KaldiModel
 from online_mllr.models.model import Adaptation
 from online_mllr.search.searches import Search
 
 # As MFA aligns, with a beam that suits recognition. It stores no mean that --cmvn=online could start from.
 _DEFAULTS = {"cmvn": "speaker", "acoustic_scale": 0.1, "beam": 16.0, "silence_weight": 0.0}
+_ARPABET_VOWELS = 10  # of its 15; other alphabets share a few of the names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,11 +49,22 @@ class MfaModel(KaldiModel):
     def lexicon_files(self) -> list[Path]:
         return [*find_dictionaries(self.meta), *super().lexicon_files()]
 
+    def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
+        """English pronunciations can stand in for the dictionary only if the phones are ARPAbet's."""
+        phones = self.acoustic.phones
+        vowels = set(filter(is_vowel, (phones.base_name(phone).rstrip("012") for phone in phones.names)))
+        if lexicon is None and len(vowels) < _ARPABET_VOWELS and not any(map(is_file, self.lexicon_files())):
+            raise InputError(
+                f"{self.directory}: this MFA model needs its pronunciation dictionary, which is a separate "
+                "download. Give the .dict file as --lexicon."
+            )
+        return super().compiler(lexicon, **scales)
+
     def word_search(self) -> Search:
         if self.search is None:
             raise InputError(
-                f"{self.directory}: an MFA model comes without words to listen for. Give --lm with its dictionary as "
-                "--lexicon, or a --graph from `online-mllr graph`. For transcribed speech, use `online-mllr align`."
+                f"{self.directory}: an MFA model comes without words to listen for. Give --words, --lm "
+                "or --graph. For transcribed speech, use `online-mllr align`."
             )
         return self.search
 

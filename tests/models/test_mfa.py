@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -84,9 +85,22 @@ def test_what_cannot_work_is_refused_by_name(mfa, tmp_path, changes, message):
 def test_the_dictionary_is_found_where_mfa_keeps_it(mfa, tmp_path):
     for folder in ("acoustic", "dictionary"):
         (tmp_path / folder).mkdir()
+    model = load_model(repacked(mfa, tmp_path / "acoustic/m.zip"))
+    with pytest.raises(InputError, match="needs its pronunciation dictionary"):
+        model.compiler()
     (tmp_path / "dictionary/english_us_mfa.dict").write_text("qq\t0.5\tk\n")
-    lexicon = load_model(repacked(mfa, tmp_path / "acoustic/m.zip")).compiler().lexicon
-    assert lexicon.pronunciations("QQ")[0][:2] == (("k",), 0.5)
+    assert model.compiler().lexicon.pronunciations("QQ")[0][:2] == (("k",), 0.5)
+
+
+def test_the_zip_hears_what_the_same_model_as_a_kaldi_directory_did(mfa, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plain = re.sub(r"\t[\d.]+(?=\t)", "", (mfa / "english_us_mfa_reduced.dict").read_text("utf-8"))
+    (tmp_path / "dict").write_text(plain + "there's ð ɛ ɹ z\n", "utf-8")
+    (tmp_path / "wav.scp").write_text(f"all {mfa}/corpus/acoustic_corpus.wav\n")
+    (tmp_path / "segments").write_text("acoustic_corpus all 0 -1\n")
+    vocabulary = ["--lexicon", "dict", "--words", str(mfa / "words.txt")]
+    ran = call("decode", ".", "--model", str(mfa / f"{NEWER}.zip"), *vocabulary, "--adapt", "none")
+    assert ran.out.split() == (mfa / f"{NEWER}.hyp").read_text().split()
 
 
 def test_a_zip_is_adapted_and_exported_as_a_model_that_decodes_alike(mfa, tmp_path, monkeypatch):
