@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.scoring import IMPOSSIBLE, Scorer, TileScorer, tile_rows
 from online_mllr.kernels import lanes
 from online_mllr.kernels.jit import kernel
@@ -13,6 +14,9 @@ from online_mllr.kernels.jit import kernel
 LARGEST_ENTRY = (
     1e6  # of a transform from a file; more would overflow the scores, which are in single precision
 )
+_FRAMES_AT_ONCE = 128
+_SMALLEST_POSTERIOR = 1e-7
+_LOWEST_EXPONENT = -100.0  # numbers that underflow are slow
 
 
 def scorable(means: Floats, variances: Floats) -> bool:
@@ -41,6 +45,15 @@ class Mixtures:
     @property
     def num_gaussians(self) -> int:
         return len(self.weights)
+
+    @property
+    def streams(self) -> Ints:
+        """(D,) each dimension's stream. A Gaussian scores just one, and so takes its share of a frame."""
+        return np.zeros(self.dim, int)
+
+    @property
+    def num_streams(self) -> int:
+        return int(self.streams[-1]) + 1
 
     @cached_property
     def pdfs(self) -> Ints:
@@ -83,6 +96,24 @@ class Mixtures:
         coefficients = np.column_stack([means * precisions, -0.5 * precisions, constants])
         return np.asarray(_terms(features.astype(float)) @ coefficients.T)
 
+    def exact_log_likelihoods(self, features: Floats, pdfs: Ints) -> Floats:
+        """(T, n) of some pdfs, sorted, as precisely as enrolment needs."""
+        return self._shares(features, pdfs)[0]
+
+    def exact_shares(self, features: Floats, pdfs: Posteriors) -> Posteriors:
+        """Share the pdfs' weights among their Gaussians. The scorer's faster way would move MAP means by 1e-3."""
+        parts = []
+        for start in range(0, len(features), _FRAMES_AT_ONCE):
+            entries = slice(*np.searchsorted(pdfs.frames, [start, start + _FRAMES_AT_ONCE]))
+            used, columns = np.unique(pdfs.ids[entries], return_inverse=True)
+            scores, gaussians, owners, shares = self._shares(features[start : start + _FRAMES_AT_ONCE], used)
+            weights = np.zeros_like(scores)
+            np.add.at(weights, (pdfs.frames[entries] - start, columns), pdfs.weights[entries])
+            shares *= weights[:, owners]
+            frames, places = np.nonzero(shares > _SMALLEST_POSTERIOR)
+            parts.append((frames + start, gaussians[places], shares[frames, places]))
+        return Posteriors(*map(np.concatenate, zip(*parts, strict=True)))
+
     def with_means(self, means: Floats) -> "Mixtures":
         """The copy shares what has been worked out from the weights and variances."""
         if means is self.means:
@@ -104,6 +135,20 @@ class Mixtures:
     def parameters(self) -> list[Floats]:
         """What tells these Gaussians from others."""
         return [self.long_means, self.variances]
+
+    def _shares(self, features: Floats, pdfs: Ints) -> tuple[Floats, Ints, Ints, Floats]:
+        """In double precision, the log likelihoods (T, K) of some pdfs, sorted.
+
+        Also their Gaussians (n,), the place of each one's pdf (n,), and each one's share of that pdf (T, n).
+        """
+        gaussians = np.flatnonzero(np.isin(self.pdfs, pdfs))
+        owners = np.searchsorted(pdfs, self.pdfs[gaussians])
+        firsts = np.searchsorted(gaussians, self.offsets[pdfs])
+        densities = self.log_densities(features, gaussians)
+        peaks = np.maximum.reduceat(densities, firsts, axis=1)
+        shares = np.exp(np.maximum(densities - peaks[:, owners], _LOWEST_EXPONENT))
+        totals = np.add.reduceat(shares, firsts, axis=1)
+        return peaks + np.log(totals), gaussians, owners, shares / totals[:, owners]
 
     @cached_property
     def _rows(self) -> tuple[Ints, Ints]:

@@ -35,6 +35,11 @@ class Posteriors:
         kept = frames[self.frames]
         return Posteriors(self.frames[kept], self.ids[kept], self.weights[kept])
 
+    def over(self, least: float) -> "Posteriors":
+        """Only the entries that weigh more than `least`."""
+        kept = self.weights > least
+        return Posteriors(self.frames[kept], self.ids[kept], self.weights[kept])
+
     def scaled(self, factors: Floats | float) -> "Posteriors":
         """With each entry's weight multiplied by its factor."""
         return Posteriors(self.frames, self.ids, self.weights * factors)

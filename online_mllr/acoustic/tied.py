@@ -7,9 +7,11 @@ import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.tied_scoring import Codewords, Panels, TiedScorer
 
 _COLLAPSED = 1e-3  # of a dimension's median variance
+_FAINT = 1e-3  # a posterior that is not worth hundreds of shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,11 @@ class Tying:
     @cached_property
     def panels(self) -> Panels:
         return Panels.of(self.codebooks, len(self.sound))
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        """Each codebook's pdfs."""
+        return [np.unique(own) for own in np.split(self.panels.pdfs, self.panels.starts[1:-1])]
 
     @cached_property
     def streams(self) -> Ints:
@@ -54,6 +61,23 @@ class Mixing:
     @cached_property
     def arranged(self) -> Floats:
         return self.tying.panels.arranged(self.weights)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """(P, S) of the weights, which a sendump has rounded."""
+        return np.asarray(self.weights.sum(axis=2))
+
+    def expected_counts(self, pdf_counts: Floats) -> Floats:
+        """(C, S, K) how often each Gaussian is due, in frames of the pdfs (P,)."""
+        shares = (pdf_counts[:, None] / self.totals).astype(np.float32)
+        return np.array(
+            [np.einsum("ps,psk->sk", shares[own], self.weights[own]) for own in self.tying.members]
+        )
+
+    def scaled(self, factors: Floats) -> "Mixing":
+        """With each Gaussian's weights times its factor (C, S, K), and then made to sum to one."""
+        weights = self.weights * factors.astype(np.float32)[self.tying.codebooks]
+        return Mixing(self.tying, weights / weights.sum(axis=2, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +108,7 @@ class TiedMixtures(Mixtures):
         tying = Tying(
             codebooks, owners, edges, ~np.logical_or.reduceat(collapsed, edges[:-1], axis=2).swapaxes(1, 2)
         )
-        usage = np.full(tying.sound.shape, 1e-10)
-        for book, (first, end) in enumerate(zip(tying.panels.starts, tying.panels.starts[1:], strict=False)):
-            usage[book] += weights[np.unique(tying.panels.pdfs[first:end])].sum(0)
+        usage = 1e-10 + np.array([weights[own].sum(0, float) for own in tying.members])
         usage /= usage.sum(axis=2, keepdims=True)
         shares = usage[:, tying.streams].swapaxes(1, 2)
         centres = (shares * means).sum(axis=1, keepdims=True)
@@ -107,6 +129,16 @@ class TiedMixtures(Mixtures):
     def pdfs(self) -> Ints:
         return np.repeat(self.mixing.tying.owners, np.diff(self.offsets))
 
+    @property
+    def streams(self) -> Ints:
+        return self.mixing.tying.streams
+
+    @cached_property
+    def long_means(self) -> Floats:
+        """Zero outside the stream, so that a transform of the means has a block for each."""
+        tying = self.mixing.tying
+        return (self.means.reshape(*tying.sound.shape, -1) * tying.inside).reshape(self.means.shape)
+
     @cached_property
     def precisions(self) -> Floats:
         tying = self.mixing.tying
@@ -120,6 +152,16 @@ class TiedMixtures(Mixtures):
             tying.side_by_side(self.means), tying.side_by_side(self.variances), tying.edges
         )
         return TiedScorer(codewords, tying.codebooks, mixing.weights, tying.panels, mixing.arranged)
+
+    def exact_log_likelihoods(self, features: Floats, pdfs: Ints) -> Floats:
+        return self.scorer.log_likelihoods(features, pdfs)
+
+    def exact_shares(self, features: Floats, pdfs: Posteriors) -> Posteriors:
+        return self.scorer.gaussian_posteriors(features, pdfs.over(_FAINT), least=_FAINT)[0]
+
+    def with_scaled_weights(self, factors: Floats) -> "TiedMixtures":
+        """As in `Mixing.scaled`."""
+        return replace(self, mixing=self.mixing.scaled(factors))
 
     def with_means(self, means: Floats) -> "TiedMixtures":
         return self if means is self.means else replace(self, means=means)

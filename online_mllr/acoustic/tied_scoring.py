@@ -20,6 +20,13 @@ _FRAMES = 32  # scored together: their densities and a panel's weights stay in t
 _TILE = 8  # frames that share each read of the weights
 
 
+@dataclass(frozen=True, eq=False)
+class Shares(Posteriors):
+    """Of tied Gaussians."""
+
+    pdfs: Ints  # from which each entry came
+
+
 class Panels(NamedTuple):
     """The pdfs in panels of 16 that share a codebook."""
 
@@ -119,9 +126,8 @@ class TiedScorer(Scorer):
             least,
         )
         entries = entries[:count]
-        return Posteriors(
-            pdfs.frames[entries], gaussians[:count].copy(), weights[:count].copy()
-        ), log_likelihood
+        frames, owners = pdfs.frames[entries], pdfs.ids[entries]
+        return Shares(frames, gaussians[:count].copy(), weights[:count].copy(), owners), log_likelihood
 
     def _checked(self, features: Floats) -> Floats:
         if features.shape[1:] != (self.codewords.edges[-1],):

@@ -5,6 +5,8 @@ from functools import lru_cache
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.acoustic.hmms import AcousticModel
 from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.tied import TiedMixtures
+from online_mllr.adapt.codebooks import TiedEstimator
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.exact import full_estimator
 from online_mllr.adapt.options import AdaptOptions
@@ -25,7 +27,8 @@ def estimator_for(
         return full_estimator(mixtures, acoustic.silent_gaussians, tree, options, copies)
     # Features that stand far from zero, for their spread, would lose that spread in single precision.
     centred = bool((abs(mixtures.means.mean(0)) < 20 * mixtures.means.std(0)).all())
-    return Estimator(mixtures, acoustic.silent_gaussians, tree, options, copies, options.tempered and centred)
+    kind = TiedEstimator if isinstance(mixtures, TiedMixtures) else Estimator
+    return kind(mixtures, acoustic.silent_gaussians, tree, options, copies, centred)
 
 
 def adapted_mixtures(acoustic: AcousticModel, options: AdaptOptions) -> Mixtures:

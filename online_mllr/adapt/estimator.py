@@ -24,7 +24,7 @@ class Estimator:
     """It holds nothing of any speaker.
 
     `silent` (G,) marks the Gaussians of silence. `copies` is 1 plus the order of the features' deltas, if known.
-    With `single`, products are worked out in single precision, which needs a prior to keep the systems sound.
+    With `single`, products are worked out in single precision, if there is a prior to keep the systems sound.
     """
 
     def __init__(
@@ -36,8 +36,11 @@ class Estimator:
         copies: int = 1,
         single: bool = False,
     ) -> None:
-        self.copies, self.working = copies, mixtures.in_single_precision() if single else mixtures
         self.mixtures, self.silent, self.tree, self.options = mixtures, silent, tree, options
+        # Whether statistics may depart from plain maximum likelihood, which the papers' methods keep to.
+        self.tempered = options.node_prior > 0 and all(kind.tempered for kind in self._kinds().values())
+        self.copies = copies
+        self.working = mixtures.in_single_precision() if single and self.tempered else mixtures
         extra = mixtures.long_means.shape[1] - mixtures.dim
         if extra and refines(tree, options):
             raise OptionError(
@@ -98,6 +101,10 @@ class Estimator:
         for method in self.methods.values():
             mixtures = method.apply(mixtures, transforms, stats)
         return mixtures
+
+    def pdf_counts(self, folds: Sequence[Statistics]) -> Floats:
+        """(P,) the frames that each pdf has had."""
+        return np.asarray(np.bincount(self.mixtures.pdfs, sum(fold.counts for fold in folds)), float)
 
     def _kinds(self) -> Mapping[str, type[Method]]:
         """Other Gaussians than diagonal ones need their own forms of some methods."""

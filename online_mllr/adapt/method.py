@@ -42,9 +42,7 @@ class Method:
 
     part: ClassVar[str | None] = None  # the field of `Transforms` that it estimates, if any
     by_class: ClassVar[bool] = False  # whether its sums and results belong to the tree's nodes
-    tempered: ClassVar[bool] = (
-        False  # whether it gains from flattened posteriors; see `AdaptOptions.tempered`
-    )
+    tempered: ClassVar[bool] = False  # whether it gains from flattened posteriors, as the estimator asks
     supervised: ClassVar[bool] = False  # whether it must know the words, and has `refine`
     aside: ClassVar[str] = ""  # what it adds, if the transforms serve well without it
 

@@ -61,11 +61,6 @@ class AdaptOptions:
         return self.prior_frames if self.classes == "prior" else 0
 
     @property
-    def tempered(self) -> bool:
-        """Whether statistics may depart from plain maximum likelihood, which the papers' methods keep to."""
-        return self.node_prior > 0 and all(method.tempered for method in self.methods.values())
-
-    @property
     def validation_folds(self) -> int:
         """How many parts a speaker's statistics are kept in."""
         return (self.folds or 5) if self.classes == "cross-validation" else 1

@@ -32,6 +32,9 @@ class Regression:
         self._extended = rows.extend(mixtures.long_means, mixtures.means.dtype)
         self._smallest_pivot = max(rows.SMALLEST_PIVOT, 100 * float(np.finfo(mixtures.means.dtype).eps))
         self._layout = leaf_sums.Layout.of(tree, columns, self._extended, mixtures.precisions)
+        streams = np.append(mixtures.streams, np.full(self._extended.shape[1] - mixtures.dim, -1))[columns]
+        foreign, row = np.nonzero((streams >= 0) & (streams != mixtures.streams))
+        self._pinned = rows.pair_index(foreign, foreign), row
 
     def empty_grams(self) -> Floats:
         width, dim = self.columns.shape
@@ -40,6 +43,8 @@ class Regression:
     def add_grams(self, grams: Floats, counts: Floats) -> Floats:
         """Add to each leaf's G (L, pairs, D) what Gaussians with `counts` (G,) give. Returns `grams`."""
         leaf_sums.add_grams(grams, self._layout, counts)
+        pairs, row = self._pinned  # another stream's column is always zero, and would leave G singular
+        grams[:, pairs, row] = grams[:, -1, row]
         return grams
 
     def targets(self, counts: Floats, sums: Floats, feature: Floats | None = None) -> Floats:

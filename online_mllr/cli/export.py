@@ -40,13 +40,13 @@ htk_options = options.combine(
     "-o",
     type=options.PATH,
     required=True,
-    help="A folder; or, for one profile, a .mdl, .mmf or .tmf file.",
+    help="A folder; or, for one profile, a .mdl, .mmf, .tmf or mllr-matrix file.",
 )
 @click.option(
     "--format",
     "form",
-    type=click.Choice((*_FILES, "ark")),
-    help="An adapted model, a TMF, or fmllr.ark with mllr.ark and regtree.  [default: by --output, or a model]",
+    type=click.Choice((*_FILES, "ark", "sphinx", "mllr-matrix")),
+    help="An adapted model (mdl, mmf, sphinx), or transforms for its toolkit (ark, tmf, mllr-matrix).  [default: by --output, or a model]",
 )
 @htk_options
 @options.common
@@ -58,7 +58,7 @@ def command(
     binary: bool,
     tmf_header: dict[str, str],
 ) -> int:
-    """Write profiles for Kaldi or HTK.
+    """Write profiles for Kaldi, HTK or PocketSphinx.
 
     PROFILE is a file or a folder of them. A file's name, without .profile, is its speaker's.
 
@@ -67,6 +67,7 @@ def command(
       online-mllr export anna.profile --model exp/tri1 --output exp/anna/final.mdl
       online-mllr export profiles --model exp/tri1 --format ark --output exp/transforms
       online-mllr export anna.profile --model si.mmf --output anna.tmf
+      online-mllr export anna.profile --model en-us --format sphinx --output en-us-anna
     """
     from online_mllr.models.loading import load_without_graph
     from online_mllr.speaker.export import Exporter

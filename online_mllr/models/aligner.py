@@ -21,8 +21,6 @@ BEAM = 400.0  # in log likelihood
 # Times the beam: before a speaker's mean is known, silence can outscore the right words by far.
 _TRIES = (1, 4)
 _FRAMES_AT_ONCE = 128
-_SMALLEST_POSTERIOR = 1e-7
-_LOWEST_EXPONENT = -100.0  # numbers that underflow are slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +67,8 @@ class Aligner:
         scores = np.empty((len(features), len(used)))
         for start in range(0, len(features), _FRAMES_AT_ONCE):
             part = slice(start, start + _FRAMES_AT_ONCE)
-            scores[part] = _score(model, features[part], used)[0] + model.log_determinant
+            scores[part] = model.mixtures.exact_log_likelihoods(model.transform(features[part]), used)
+        scores += model.log_determinant
         for factor in _TRIES:
             if found := forward_backward(graph, np.searchsorted(used, pdfs), scores, factor * self.beam):
                 return found[0].mapped(used), found[1]
@@ -83,37 +82,6 @@ class Aligner:
         if path is None:
             raise _does_not_align(features)
         return path.alignment
-
-
-def gaussian_posteriors(model: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
-    """Share the pdfs' weights among their Gaussians. A decoder's faster way would move MAP means by 1e-3."""
-    parts = []
-    for start in range(0, len(features), _FRAMES_AT_ONCE):
-        entries = slice(*np.searchsorted(pdfs.frames, [start, start + _FRAMES_AT_ONCE]))
-        used, columns = np.unique(pdfs.ids[entries], return_inverse=True)
-        scores, gaussians, owners, shares = _score(model, features[start : start + _FRAMES_AT_ONCE], used)
-        weights = np.zeros_like(scores)
-        np.add.at(weights, (pdfs.frames[entries] - start, columns), pdfs.weights[entries])
-        shares *= weights[:, owners]
-        frames, places = np.nonzero(shares > _SMALLEST_POSTERIOR)
-        parts.append((frames + start, gaussians[places], shares[frames, places]))
-    return Posteriors(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _score(model: AdaptedModel, features: Floats, pdfs: Ints) -> tuple[Floats, Ints, Ints, Floats]:
-    """In double precision, the log likelihoods (T, K) of some pdfs, sorted.
-
-    Also their Gaussians (n,), the place of each one's pdf (n,), and each one's share of that pdf (T, n).
-    """
-    mixtures = model.mixtures
-    gaussians = np.flatnonzero(np.isin(mixtures.pdfs, pdfs))
-    owners = np.searchsorted(pdfs, mixtures.pdfs[gaussians])
-    firsts = np.searchsorted(gaussians, mixtures.offsets[pdfs])
-    densities = mixtures.log_densities(model.transform(features), gaussians)
-    peaks = np.maximum.reduceat(densities, firsts, axis=1)
-    shares = np.exp(np.maximum(densities - peaks[:, owners], _LOWEST_EXPONENT))
-    totals = np.add.reduceat(shares, firsts, axis=1)
-    return peaks + np.log(totals), gaussians, owners, shares / totals[:, owners]
 
 
 def _does_not_align(features: Floats) -> InputError:

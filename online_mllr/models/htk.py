@@ -128,7 +128,7 @@ class HtkModel(Model):
         return ["mmf", "tmf"] if options.parts.intersection(_TMF_PARTS) and whole else ["mmf"]
 
     def exported(self, form: str, path: Path, adaptation: Adaptation) -> dict[Path, bytes]:
-        (name, mixtures, transforms, settings, binary, header), hmm_set = adaptation, self.hmm_set
+        (name, mixtures, transforms, settings, binary, header, _), hmm_set = adaptation, self.hmm_set
         if form == "mmf":
             return {path: encode_mmf(with_mixtures(hmm_set, mixtures), binary)}
         options, files = settings.adaptation, {}

@@ -13,10 +13,12 @@ from online_mllr.models.kaldi import KaldiModel
 from online_mllr.models.mfa import MfaModel
 from online_mllr.models.model import Model
 from online_mllr.models.options import GROUPS
+from online_mllr.models.sphinx import SphinxModel
 from online_mllr.models.trended import TrendedModel
 
 FAMILIES: tuple[type[Model], ...] = (
     MfaModel,
+    SphinxModel,
     TrendedModel,
     HtkModel,
     KaldiModel,

@@ -27,7 +27,7 @@ from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
 from online_mllr.graph.lexicon import AnyCase
-from online_mllr.models.aligner import BEAM, Aligner, gaussian_posteriors
+from online_mllr.models.aligner import BEAM, Aligner
 from online_mllr.models.lexicons import first_of, read_spelled
 from online_mllr.models.options import Options
 from online_mllr.search.searches import GraphSearch, Search
@@ -46,6 +46,7 @@ class Adaptation(NamedTuple):
     options: Options
     binary: bool  # where a format has both forms
     header: Mapping[str, str]  # fields for a format that has them
+    mean: Floats | None = None  # of the speaker's cepstra
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +109,7 @@ class Model:
 
     def shared_among_gaussians(self, adapted: AdaptedModel, features: Floats, pdfs: Posteriors) -> Posteriors:
         """As exactly as enrolment needs."""
-        return gaussian_posteriors(adapted, features, pdfs)
+        return adapted.mixtures.exact_shares(adapted.transform(features), pdfs)
 
     def estimator(self, tree: RegressionTree | None, options: AdaptOptions) -> Estimator:
         return estimator_for(self.acoustic, tree, options, self._copies or 1)
@@ -119,6 +120,10 @@ class Model:
     def natural_exports(self, options: AdaptOptions) -> Sequence[str]:
         """What the family's own toolkit would make by the same method."""
         return ()
+
+    def exportable(self, form: str, options: AdaptOptions) -> Mapping[str, Any]:
+        """Other options to estimate a speaker with, if `form` cannot hold what these give."""
+        return {}
 
     def export_path(self, form: str, folder: Path, name: str, alone: bool) -> Path:
         """Where a speaker goes, who may be `alone` in the folder."""
@@ -231,7 +236,8 @@ class Model:
 
     @property
     def _copies(self) -> int | None:
-        return self.frontend.deltas.copies if self.frontend and self.frontend.deltas else None
+        frontend = self.frontend
+        return frontend.deltas.copies if frontend and frontend.deltas and frontend.lda is None else None
 
     @cached_property
     def _word_ids(self) -> AnyCase[int]:

@@ -57,7 +57,7 @@ class Exporter:
     ) -> None:
         """`form` is one of the model's `exports`. With no `path`, the family chooses one in the folder."""
         model = self._model
-        if form == "ark":
+        if form == "ark" and form in model.exports:
             self._add_to_archives(name, speaker)
             return
         if isinstance(speaker.estimator.mixtures, FullMixtures):
@@ -67,16 +67,22 @@ class Exporter:
             )
         if form not in model.exports:
             own = f"{', '.join(model.exports[:-1])} or {model.exports[-1]}".removeprefix(" or ")
-            raise OptionError(f"--format={form} is for the other toolkit's models. Give {own}.")
+            raise OptionError(f"--format={form} is for another toolkit's models. Give {own}.")
         path = path or model.export_path(form, self._folder, name, alone)
+        if changes := model.exportable(form, speaker.options.adaptation):
+            speaker = self._estimated_again(name, speaker, changes)
+        state = speaker.state
+        mean = None if state.cmvn is None or not state.cmvn[0, -1] else state.cmvn[0, :-1] / state.cmvn[0, -1]
         adaptation = Adaptation(
-            name, speaker.adapted.mixtures, speaker.state.transforms, speaker.options, *self._style
+            name, speaker.adapted.mixtures, state.transforms, speaker.options, *self._style, mean
         )
-        for file, content in model.exported(form, path, adaptation).items():
+        files = model.exported(form, path, adaptation)
+        for file in files:
             if model.file is not None and file.resolve() == model.file.resolve():
                 raise OutputError(
                     f"{file} is the original model, which the profiles need. Choose another --output."
                 )
+        for file, content in files.items():
             write_bytes(file, content)
         if (feature := speaker.state.transforms.feature) is not None:
             with TableWriter(f"ark:{path.with_suffix('.fmllr.ark').absolute()}") as table:
@@ -87,6 +93,16 @@ class Exporter:
                 path.with_suffix(".fmllr.ark"),
                 extra={"kind": "companion"},
             )
+
+    def _estimated_again(self, name: str, speaker: Speaker, changes: Mapping[str, Any]) -> Speaker:
+        """The statistics refer to the original model and features, so they serve other methods too."""
+        again = Speaker(self._model, speaker.profile, None, changes)
+        if lost := sorted(speaker.options.adaptation.names - again.options.adaptation.names):
+            _log.info(
+                "The export cannot hold %s, so it is estimated again by %s. %s's profile keeps it all.",
+                *(" or ".join(lost), "+".join(again.options.adaptation.methods), name),
+            )
+        return again
 
     def _add_to_archives(self, name: str, speaker: Speaker) -> None:
         transforms, options = speaker.state.transforms, speaker.options.adaptation

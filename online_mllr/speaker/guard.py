@@ -40,7 +40,7 @@ class Guard:
     def _is_stale(self, counts: Ints) -> bool:
         """Whether most of these frames of speech (P,) go to pdfs that have had far more than their share."""
         model, folds = self._speaker.model, self._speaker.state.folds
-        learned = np.bincount(model.acoustic.mixtures.pdfs, sum(fold.counts for fold in folds))
+        learned = self._speaker.estimator.pdf_counts(folds)
         earlier = np.where(model.acoustic.silent_pdfs, 0, learned + self._unlearned)
         budget = _FREE_FRAMES + _FAIR_SHARES * (earlier.sum() + counts.sum()) / _speech_pdfs(model)
         return bool(2 * np.clip(budget - earlier, 0, counts).sum() <= counts.sum())

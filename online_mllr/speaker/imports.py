@@ -1,4 +1,4 @@
-"""Adaptation that was done earlier, here or elsewhere: profiles, Kaldi's archives of transforms, and TMFs."""
+"""Adaptation that was done earlier, here or elsewhere: profiles, Kaldi's archives, TMFs and Sphinx's matrices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,7 +28,10 @@ from online_mllr.trees.tree import RegressionTree
 _Value = TypeVar("_Value")
 _EVERYONE = ""  # the key of a profile or a TMF that was named by itself
 # A folder is searched for the first of these kinds that it holds.
-_KINDS = (("*.profile",), ("*.tmf", "fmllr*.ark", "mllr*.ark", "*.fmllr.ark", "trans.[0-9]*"))
+_KINDS = (
+    ("*.profile",),
+    ("*.tmf", "*.mllr_matrix", "fmllr*.ark", "mllr*.ark", "*.fmllr.ark", "trans.[0-9]*"),
+)
 
 
 @dataclass(frozen=True, eq=False)

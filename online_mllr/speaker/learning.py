@@ -18,7 +18,7 @@ _GROWTH = 1.4
 def learn(speaker: Speaker, frames: Floats, features: Floats, pdfs: Posteriors) -> None:
     """Count an utterance and estimate again. `frames` are the `features` (T, D) as they came, perhaps raw."""
     state, options = speaker.state, speaker.options.adaptation
-    steady = options.tempered and options.forget is None and speaker.model.continuous
+    steady = speaker.estimator.tempered and options.forget is None and speaker.model.continuous
     before, stage = sum(len(kept) for kept, _ in state.opening), _stage(speaker)
     opening = [*state.opening, (frames, pdfs)] if steady and len(state.opening) == state.utterances else []
     recount = bool(opening) and any(before <= mark < before + len(frames) for mark in _RECOUNTS)

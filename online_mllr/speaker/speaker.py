@@ -75,7 +75,7 @@ class Speaker:
         The nearest Gaussian hides much of a speaker's difference from the rest, so the shares are flattened.
         The smallest of them would cost time and teach nothing.
         """
-        model, how = model or self.adapted, _FLATTENED if self.options.adaptation.tempered else {}
+        model, how = model or self.adapted, _FLATTENED if self.estimator.tempered else {}
         return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]
 
     def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:

@@ -2,11 +2,13 @@
 
 import heapq
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
+from online_mllr.acoustic.tied import TiedMixtures
 from online_mllr.trees.tree import NO_NODE, RegressionTree
 
 _ROUNDS = 12
@@ -44,7 +46,24 @@ def acoustic_tree(
 ) -> RegressionTree:
     """By centroid splitting of the means, measured in average standard deviations. Nothing is random."""
     points = mixtures.means / np.sqrt(mixtures.variances.mean(0))
+    if isinstance(mixtures, TiedMixtures):
+        return grow_tree(silent, leaves, partial(_split_tied, mixtures, points), largest_first)
     return grow_tree(silent, leaves, lambda members: two_means(points[members]), largest_first)
+
+
+def _split_tied(mixtures: TiedMixtures, points: Floats, members: Ints) -> Bools:
+    """Between codebooks while there are several, and then within each stream, so that every class has them all."""
+    books, streams, _ = np.unravel_index(members, mixtures.mixing.tying.sound.shape)
+    used, places = np.unique(books, return_inverse=True)
+    if len(used) > 1:
+        spans = map(slice, mixtures.offsets[used], mixtures.offsets[used + 1])
+        return two_means(np.array([mixtures.weights[own] @ points[own] for own in spans]))[places]
+    second = np.zeros(len(members), bool)
+    for stream in range(mixtures.num_streams):
+        second[streams == stream] = halves = two_means(points[members[streams == stream]])
+        if halves.all() or not halves.any():
+            return np.zeros(len(members), bool)
+    return second
 
 
 def two_means(points: Floats) -> Bools:

@@ -63,7 +63,7 @@ class Fmllr(Method):
     def _with_prior(self, sums: FeatureSums) -> FeatureSums:
         """Pulled toward the identity or, for cepstra with deltas, toward the tied transform."""
         options, copies = self.options, self.estimator.copies
-        if copies > 1 and options.tempered and options.fmllr_type == "full":
+        if copies > 1 and self.estimator.tempered and options.fmllr_type == "full":
             tied = tied_sums(sums, copies).plus(self._tied_prior, options.prior_frames / 2)
             if (tilted := centred(self._prior, tied)) is not None:
                 return sums.plus(tilted, 2 * options.prior_frames)

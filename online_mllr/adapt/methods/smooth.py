@@ -36,7 +36,7 @@ class Smooth(Method):
         logs, silent = np.log(self.mixtures.variances), self.estimator.silent
         for group in (silent, ~silent):
             if group.any():
-                logs[group] -= logs[group].mean(0)
+                logs[group] -= logs[group].mean(0, where=self.mixtures.precisions[group] > 0)
         return self.mixtures.with_scaled_variances(np.exp(-_SMOOTHING * logs))
 
 
