@@ -46,7 +46,7 @@ htk_options = options.combine(
     "--format",
     "form",
     type=click.Choice((*_FILES, "ark", "sphinx", "mllr-matrix")),
-    help="An adapted model (mdl, mmf, sphinx), or transforms for its toolkit (ark, tmf, mllr-matrix).  [default: by --output, or a model]",
+    help="A model (mdl, mmf, sphinx) or transforms (ark, tmf, mllr-matrix).  [default: by --output, or a model]",
 )
 @htk_options
 @options.common
