@@ -8,7 +8,7 @@ from online_mllr.errors import OnlineMllrError
 MESSAGE_BYTES = 1 << 20
 QUEUED_BYTES = 8 << 20  # received but not yet decoded: four minutes at 16 kHz
 LOWEST_RATE, HIGHEST_RATE = 8000, 96000  # Hz
-PHRASES, PHRASE_WORDS = 1000, 5000  # in one list
+PHRASES, PHRASE_WORDS = 1000, 2000  # in one list; OpenFst holds the GIL, so a large graph delays every stream
 ALTERNATIVES = 20
 NAME_LENGTH = 64  # characters
 

@@ -125,7 +125,7 @@ def test_a_damaged_profile_is_refused_and_left_alone(server, folder):
         ({"config": {"sample_rate": 10**9}}, "from 8000 to 96000"),
         ({"config": {"max_alternatives": 21}}, "from 0 to 20"),
         ({"config": {"phrase_list": ["yes"] * 1001}}, "1000 phrases"),
-        ({"config": {"phrase_list": ["yes " * 5001]}}, "5000 words"),
+        ({"config": {"phrase_list": ["yes " * 2001]}}, "2000 words"),
         ({"config": {"phrase_list": ["é" * 200]}}, "no phrase that can be pronounced"),
         ({"config": {"speaker": "a\0b"}}, "printable"),
         ({"config": {"speaker": "a" * 65}}, "64 characters"),
