@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from online_mllr.cli import options
-from online_mllr.cli.graph import read_vocabulary, vocabulary_options
+from online_mllr.cli.graph import listening_model, listening_options
 from online_mllr.cli.help import Command
 from online_mllr.cli.terminal import SOME_FAILED, counted, say, say_error
 from online_mllr.errors import OptionError
@@ -52,9 +52,7 @@ from online_mllr.serve.limits import Limits
     metavar="SECONDS",
     help=f"Close a connection that is idle for so long.  [default: {Limits.idle_seconds:g}]",
 )
-@vocabulary_options
-@options.model
-@options.graph
+@listening_options
 @options.settings("adapt", "pause", *options.SEARCH, *options.ESTIMATION)
 @options.tree
 @options.common
@@ -69,11 +67,6 @@ def command(
     allow_origin: tuple[str, ...],
     max_connections: int,
     idle_timeout: float,
-    words: str | None,
-    phrases: Path | None,
-    lexicon: Path | None,
-    model: Path | None,
-    graph: Path | None,
     tree: Path | None,
     **settings: Any,
 ) -> int:
@@ -101,16 +94,12 @@ def command(
         )
     if wrong := [origin for origin in allow_origin if "://" not in origin]:
         raise click.UsageError(f"--allow-origin {wrong[0]}: give a site, such as http://localhost:3000.")
-    from online_mllr.models.loading import load_model, load_without_graph
     from online_mllr.models.trees import load_tree
-    from online_mllr.models.vocabulary import with_vocabulary
     from online_mllr.serve.server import Server
     from online_mllr.serve.service import Service
 
-    if words is not None or phrases is not None:
-        loaded = with_vocabulary(load_without_graph(model), read_vocabulary(words, phrases), lexicon)
-    else:
-        loaded = load_model(model, graph)
+    lexicon = settings["lexicon"]  # which also pronounces phrase lists and corrections
+    loaded = listening_model(settings, spare_lexicon=True)
     service = Service(
         loaded, options.given(settings), load_tree(tree, loaded) if tree else None, lexicon, profiles
     )

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from online_mllr.recognition.results import Result, Word
+from online_mllr.recognition.results import Alternative, Result, Word
 from online_mllr.serve import limits
 from online_mllr.serve.limits import Refusal
 
 Json = dict[str, Any]
+
+ANYTHING_ELSE = "[unk]"  # in a phrase list
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Config:
     max_alternatives: int = 0
     phrase_list: tuple[str, ...] = ()
     speaker: str | None = None
+
+    @property
+    def options(self) -> Json:
+        """What it asks of a recogniser."""
+        return {"nbest": self.max_alternatives} if self.max_alternatives else {"confidence": self.words}
 
     def updated(self, given: Any) -> "Config":
         """As in Vosk, an unknown key means nothing. Here nor does a null."""
@@ -46,12 +53,38 @@ def parse(text: str) -> Json:
 
 def final(results: Sequence[Result], config: Config) -> Json:
     """One message for all the utterances that a chunk ended, since each chunk has one reply."""
-    return _reading([word for result in results for word in result.words], config.words)
+    if not config.max_alternatives:
+        return _reading([word for result in results for word in result.words], config.words)
+    if not results:
+        return {"alternatives": [{"confidence": 1.0, "text": ""}]}
+    return {
+        "alternatives": [
+            {"confidence": round(each.score, 4)} | _reading(each.words, config.words)
+            for each in _best_in_turn(results, config.max_alternatives)
+        ]
+    }
+
+
+def _best_in_turn(results: Sequence[Result], count: int) -> list[Alternative]:
+    """The best distinct ways to take one alternative of each result."""
+    best = [Alternative((), 0.0)]
+    for result in results:
+        joined = (
+            Alternative(head.words + tail.words, head.score + tail.score)
+            for head in best
+            for tail in result.alternatives or [Alternative(result.words, 0.0)]
+        )
+        distinct: dict[str, Alternative] = {}
+        for each in sorted(joined, key=lambda each: -each.score):
+            distinct.setdefault(each.text, each)
+        best = list(distinct.values())[:count]
+    return best
 
 
 def _reading(words: Sequence[Word], timed: bool) -> Json:
     details = [
-        {"conf": getattr(word, "confidence", 1.0), "end": word.end, "start": word.start, "word": word.text}
+        ({} if word.confidence is None else {"conf": word.confidence})
+        | {"end": word.end, "start": word.start, "word": word.text}
         for word in words
     ]
     return ({"result": details} if timed and words else {}) | {"text": " ".join(word.text for word in words)}

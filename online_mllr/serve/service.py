@@ -7,6 +7,8 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from online_mllr.errors import InputError, OptionError
 from online_mllr.graph.lexicon import listing
 from online_mllr.models.aligner import Aligner
@@ -14,6 +16,7 @@ from online_mllr.models.model import Model
 from online_mllr.models.vocabulary import with_vocabulary
 from online_mllr.recognition.recognizer import Recognizer, warm_up
 from online_mllr.serve.limits import Refusal
+from online_mllr.serve.protocol import ANYTHING_ELSE
 from online_mllr.serve.speakers import Speakers
 from online_mllr.speaker.adapter import Adapter
 from online_mllr.speaker.profile import Profile
@@ -22,7 +25,6 @@ from online_mllr.trees.tree import RegressionTree
 _log = logging.getLogger(__name__)
 
 _KEPT_GRAPHS = 16
-_ANYTHING_ELSE = "[unk]"  # in Vosk's phrase lists
 _BEAM = 1e4  # a line that needs correcting fits badly, and its graph is small
 
 
@@ -45,7 +47,8 @@ class Service:
         self.speakers = Speakers(model, profiles)
         self._compiling = threading.Lock()  # so that many clients with one list compile it once
         self._compiled = lru_cache(_KEPT_GRAPHS)(self._compile)
-        warm_up(self.recognizer(None))
+        warm_up(self.recognizer(None, confidence=True, nbest=2))
+        self.adapter(None).model.log_likelihoods(np.zeros((1, model.dim), np.float32))  # the page's kernel
 
     def recognizer(
         self, profile: Profile | None, rate: int | None = None, model: Model | None = None, **changes: Any
@@ -76,7 +79,7 @@ class Service:
                 ) from None
 
     def _compile(self, phrases: tuple[str, ...]) -> tuple[Model, str | None]:
-        lines = [[word for word in phrase.split() if word != _ANYTHING_ELSE] for phrase in phrases]
+        lines = [[word for word in phrase.split() if word != ANYTHING_ELSE] for phrase in phrases]
         unknown = dict.fromkeys(self.unknown([word for line in lines for word in line]))
         known = [" ".join(line) for line in lines if line and unknown.keys().isdisjoint(line)]
         if not known:

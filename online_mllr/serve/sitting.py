@@ -78,13 +78,15 @@ class Sitting:
         self._begin(self._loan.stored())
         self._is_open = True
         tree = self._recognizer.profile.transforms.tree
-        words = sorted(word for word in model.words.values() if not word.startswith(("<", "#", "!")))
+        words = model.word_search().used_words.tolist()
         return self._progress() | {
             "rate": self._rate,
             "idle": self._idle_seconds,
             "kept": KEPT_LINES,
             "speakers": speakers.names()[:_MOST_LISTED] if speakers.folder else None,
-            "vocabulary": words if len(words) <= _MOST_LISTED else len(words),
+            "vocabulary": sorted(model.words[word] for word in words)
+            if len(words) <= _MOST_LISTED
+            else len(words),
             "tree": {
                 "parents": tree.parents.tolist(),
                 "names": tree.names,
@@ -99,7 +101,7 @@ class Sitting:
 
     def _listen(self, profile: Profile | None) -> None:
         """With a new recogniser, whose clock starts at the held sound."""
-        self._recognizer = self._service.recognizer(profile)
+        self._recognizer = self._service.recognizer(profile, confidence=True)
         self._origin = self._heard - len(self._held)
 
     def _hear(self, samples: Floats, last: bool = False) -> Json:
@@ -134,7 +136,7 @@ class Sitting:
         return {
             "number": line.number,
             "middle": self._origin / self._rate + (result.words[0].start + result.words[-1].end) / 2,
-            "words": [(word.text, getattr(word, "confidence", 1.0)) for word in result.words],
+            "words": [(word.text, word.confidence) for word in result.words],
             "fit": line.fit,
         }
 

@@ -50,7 +50,9 @@ class Stream:
         if config.phrase_list:
             model, self._warning = service.listening_for(config.phrase_list)
         self._config, self._loan = config, service.speakers.lend(config.speaker)
-        self._recognizer = service.recognizer(self._loan.stored(), config.sample_rate, model)
+        self._recognizer = service.recognizer(
+            self._loan.stored(), config.sample_rate, model, **config.options
+        )
         return self._recognizer
 
     def _hear(self, sound: bytes) -> Json:

@@ -116,6 +116,7 @@ def test_the_demo_beside_no_adaptation_on_any_screen(page, server):
     for row in page.locator("#lines .row").all()[-8:]:
         ours, theirs = row.locator("p").all_inner_texts()
         assert (ours != theirs) == bool(row.locator(".differs").count())
+    assert page.locator("#lines .word:is(.doubt-1, .doubt-2, .doubt-3)").count() > 0
 
     page.set_viewport_size({"width": 320, "height": 640})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 320")

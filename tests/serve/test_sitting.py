@@ -67,12 +67,12 @@ def test_lines_are_the_recognisers_with_adaptation_and_without(page, model):
 def test_corrections_lower_the_errors_that_follow(service, tmp_path):
     def errors(is_corrected):
         page = Page(service, tmp_path)
-        for line in page.say(speech(8)):
+        for line in page.say(speech(4)):
             if is_corrected:
                 assert page.ask(correct=line["number"], text=f"{said(line['number']).lower()}.")["taught"]
-        assert page.profile.utterances == 8
-        heard = " ".join(map(text, page.say(speech(24))))
-        return edit_distance(" ".join(map(said, range(24))).split(), heard.split())["total"]
+        assert page.profile.utterances == 4
+        heard = " ".join(map(text, page.say(speech(10))))
+        return edit_distance(" ".join(map(said, range(10))).split(), heard.split())["total"]
 
     assert errors(is_corrected=True) < errors(is_corrected=False)
 

@@ -29,10 +29,44 @@ def test_the_words_are_those_of_decode(server, tmp_path):
     assert any(reply.get("partial") for reply in replies)
 
 
+def test_words_have_times_and_confidences(server, model):
+    recognizer = Recognizer(model, confidence=True)
+    expected = [word for each in recognizer.accept(speech(3)) + recognizer.finish() for word in each.words]
+    words = [word for reply in transcribe(server, speech(3)) for word in reply.get("result", [])]
+    assert [(each["word"], each["start"], each["end"]) for each in words] == [
+        (word.text, word.start, word.end) for word in expected
+    ]
+    assert [each["conf"] for each in words] == pytest.approx([word.confidence for word in expected], abs=1e-4)
+    assert transcribe(server, speech(1), words=0)[-1].keys() == {"text"}
+
+
 def test_a_chunk_with_several_utterances_has_one_reply(server):
     whole = transcribe(server, speech(4), size=1 << 20)
     assert len(whole) == 2
     assert " ".join(texts(whole)) == " ".join(texts(transcribe(server, speech(4))))
+
+
+@pytest.mark.parametrize("size", [6400, 1 << 20])
+def test_alternatives_are_distinct_and_the_best_comes_first(server, size):
+    replies = [
+        each for each in transcribe(server, speech(3), size, max_alternatives=3) if "partial" not in each
+    ]
+    lists = [reply["alternatives"] for reply in replies]
+    assert [each[0]["text"] for each in lists] == texts(transcribe(server, speech(3), size))
+    assert max(map(len, lists)) == 3
+    for each in lists:
+        scores = [alternative["confidence"] for alternative in each]
+        assert scores == sorted(scores, reverse=True)
+        assert len({alternative["text"] for alternative in each}) == len(each)
+        assert each[-1]["result"][0].keys() == {"word", "start", "end"}
+
+
+def test_no_sound_gives_empty_results(server):
+    assert transcribe(server, b"") == [{"text": ""}]
+    assert transcribe(server, bytes(6400), max_alternatives=2) == [
+        {"partial": ""},
+        {"alternatives": [{"confidence": 1.0, "text": ""}]},
+    ]
 
 
 def test_the_rate_is_8000_unless_a_config_comes_before_the_sound(server, model):
