@@ -23,8 +23,8 @@ from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
 _ENGLISH = Path("en-us")
-_SEARCH = {"acoustic_scale": 0.125, "beam": 11.0, "max_active": 3000}
-_TIED = {"method": "fmllr+mllr+map", "map_tau": 10.0}
+_SEARCH = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000}
+_TIED = {"method": "fmllr+mllr+map", "map_tau": 10.0, "beam": 11.0}
 # The average cepstra of read English, from which a stranger's running mean starts; en-us has no -cmninit.
 _ENGLISH_MEAN = (53.0, 0.0, -4.0, 10.0, -5.0, 0.0, -5.0, -2.0, -1.0, 3.0, 1.0, -2.0, 4.0)
 
