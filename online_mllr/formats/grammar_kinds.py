@@ -20,7 +20,7 @@ _OTHERS = (
     (rb"\A(Q?blmt|iARPA|qARPA)", "an IRSTLM model", "Convert it with: compile-lm --text=yes FILE lm.arpa"),
     (rb"^[ \t]*FSG_BEGIN", "a Sphinx FSG grammar", "Use the JSGF that it was made from."),
     (rb"<grammar[\s>]|\A#ABNF", "an SRGS grammar", "Rewrite its rules in JSGF."),
-    (rb"^[ \t]*\$[\w.-]+\s*=|\A\s*\([^\n]*[<|{\[]", "an HTK grammar for HParse", "Convert it with: HParse FILE wdnet"),
+    (rb"^[ \t]*\$[\w.-]+\s*=|\A\s*\(\s*[\w$!<{\[]", "an HTK grammar for HParse", "Convert it with: HParse FILE wdnet"),
     (rb"\A\s*S[ \t]*:[ \t]*\w", "a Julius grammar", "Rewrite its rules in JSGF."),
     (rb'\A\s*\[\s*"', "a JSON list of phrases, as Vosk takes", "Write one on each line, and give that as --phrases."),
     (rb"\A\s*\d+[ \t]+\d+[ \t]+\S+.*\n\s*\d+\s", "an OpenFst graph as text", "Use the file that it was made from."),

@@ -126,6 +126,11 @@ def _find_cepstra(folder: Folder) -> tuple[str, Path | None]:
     for kind in kinds:
         option = f"{kind}-config" if kind == kinds[0] else ""
         if file := folder.named(option, f"conf/{kind}.conf", f"{kind}.conf"):
+            rivals = (folder.first(f"conf/{other}.conf") for other in kinds if other != kind)
+            if not folder.online and (rival := next(filter(None, rivals), None)):
+                _log.warning(
+                    "%s is not used: assuming %s. Remove the one that is not the model's.", rival, file.name
+                )
             return kind, file
     recipe = folder.path.absolute().parent.parent  # of RECIPE/exp/tri1
     found = [(kind, file) for kind in kinds if (file := Folder(recipe).first(f"conf/{kind}.conf"))]

@@ -1,11 +1,13 @@
 """The option files of a Kaldi model directory, and the files that they name."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting, fill, read_conf
+from online_mllr.formats.files import exists
 from online_mllr.formats.zipped import is_file
 
 ONLINE = "conf/online_decoding.conf"
@@ -39,7 +41,15 @@ class Folder:
         )
 
     def first(self, *names: str) -> Path | None:
-        return next(filter(is_file, (self.path / name for name in names)), None)
+        """The scripts leave links, as final.mat to 12.mat, and one that a copy has broken is not a missing file."""
+        for path in (self.path / name for name in names):
+            if is_file(path):
+                return path
+            if os.path.lexists(path) and not exists(path):
+                raise InputError(
+                    f"{path}: it is a link to a file that is gone. Copy the directory with cp -rL."
+                )
+        return None
 
     def named(self, option: str, *usual: str) -> Path | None:
         """The file that `option` of the online configuration names, or else the first of the `usual` ones."""

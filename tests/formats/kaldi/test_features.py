@@ -98,3 +98,11 @@ def test_a_stage_that_is_not_made_here_is_named(read, caplog, name, usable):
 def test_what_cannot_be_obeyed_is_refused(read, files, message):
     with pytest.raises(OnlineMllrError, match=message):
         read(files)
+
+
+def test_two_kinds_of_cepstra_and_a_broken_link_are_named(read, tmp_path, caplog):
+    assert read({"conf/mfcc.conf": "", "conf/plp.conf": ""}).cepstra.name == "MFCC"
+    assert "plp.conf is not used" in caplog.text
+    (tmp_path / "exp/tri1/final.mat").symlink_to("12.mat")
+    with pytest.raises(InputError, match=r"final\.mat: it is a link"):
+        read_frontend(tmp_path / "exp/tri1", 39)
