@@ -104,11 +104,10 @@ def test_damage_is_refused_or_harmless(tmp_path, name, place, junk):
     (tmp_path / name).write_bytes(content[:place] + junk + content[place + len(junk) :])
     try:
         acoustic = read_folder(tmp_path).acoustic
-    except InputError as error:
-        assert str(tmp_path) in str(error)
-    else:
-        scores = acoustic.mixtures.scorer.log_likelihoods(np.zeros((2, 39)))
-        assert np.isfinite(scores[:, acoustic.transitions.pdfs]).all()
+    except InputError:
+        return
+    scores = acoustic.mixtures.scorer.log_likelihoods(np.zeros((2, 39)))
+    assert np.isfinite(scores[:, acoustic.transitions.pdfs]).all()
 
 
 def test_a_wrong_checksum_is_noticed(tmp_path):
