@@ -44,14 +44,8 @@ def cut(placer: Placer, model: AdaptedModel, features: Floats, tokens: Sequence[
 def _cuts(found: Placement) -> list[tuple[int, int]]:
     """Frames, each with the place of the word that follows. They lie in pauses, unless those are far between."""
     phones, cuts, last = found.phones, [(0, 0)], None
-    for place, spans in phones.items():
-        run = range(place - _SURE, place + _SURE)
-        if not all(each in phones for each in run):
-            continue
-        frames = slice(phones[run[0]][0].start, phones[run[-1]][-1].end)
-        if found.astray[frames].any() or found.fit[frames].sum() <= 0:
-            continue
-        end, begin = phones[place - 1][-1].end, spans[0].start
+    for place in (run[_SURE] for run in found.runs(2 * _SURE)):
+        end, begin = phones[place - 1][-1].end, phones[place][0].start
         if end >= cuts[-1][0] + _SHORTEST:
             last = ((end + begin) // 2, place)
             if begin - end >= _PAUSE:

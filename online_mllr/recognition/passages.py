@@ -36,7 +36,7 @@ def passages(found: Placement, tokens: Sequence[Token], start: float, frame_seco
         return Passage(begin, end, fit, frames, " ".join(tokens[place].spelling for place in places), problem)
 
     every = []
-    for missed, frames in found.gaps(len(tokens)):
+    for missed, frames in found.gaps(len(tokens), found.phones):
         if missed:
             every.append(passage(frames.start, frames.stop, MISMATCH, _WORD * len(missed), missed, UNSPOKEN))
         if len(speech := frames.start + np.flatnonzero(found.astray[frames])) >= _LEAST_SPEECH:

@@ -1,6 +1,6 @@
 """Where the words of a transcript lie in a stretch of speech, and how well each frame bears that out."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -18,8 +18,9 @@ from online_mllr.search.viterbi import Decoder, Network
 _SEARCHES = (SearchOptions(400.0, 5000, 1.0), SearchOptions(4000.0, 20000, 1.0))
 _BLOCK = 1000  # frames scored at once
 _KEPT_SCORES = 1 << 25  # more than these are computed again rather than held
-_RELUCTANCE = 2.0  # a frame's cost for a detour, so that words that fit poorly are still placed
-_FRAMES_A_PHONE = (4, 20)  # the fastest and the slowest that a phrase is likely to be spoken
+_RELUCTANCE = 2.0  # a frame's cost in either filler, so that words that fit poorly are still placed
+_RUN, _SURE = 4, 20.0  # words in a row are sure if each gains so much, on average, over any speech
+_FRAMES_A_PHONE = (4, 25)  # the fastest and the slowest that a phrase is likely to be spoken
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +41,24 @@ class Placement:
         arrays = ([getattr(part, name) for _, part in parts] for name in ("alignment", "fit", "astray"))
         return cls(phones, *map(np.concatenate, arrays))
 
-    def gaps(self, tokens: int) -> Iterator[tuple[range, slice]]:
-        """Around and between the tokens that were found: the places of those that were not, and the frames."""
-        found = [(place, spans[0].start, spans[-1].end) for place, spans in self.phones.items()]
+    def gaps(self, tokens: int, places: Iterable[int]) -> Iterator[tuple[range, slice]]:
+        """Around and between some of the tokens that were found: the places of the others, and the frames."""
+        found = [(place, self.phones[place][0].start, self.phones[place][-1].end) for place in places]
         ends = [(-1, 0, 0), *found, (tokens, len(self.alignment), 0)]
         for (before, _, start), (after, end, _) in pairwise(ends):
             yield range(before + 1, after), slice(start, end)
+
+    def runs(self, length: int) -> Iterator[range]:
+        """The places of so many words in a row that are surely there: unbroken, and better than any speech."""
+        fits = {
+            place: sum(self.fit[start:end].sum() for _, start, end in spans) for place, spans in self.phones.items()
+        }
+        for first in self.phones:
+            run = range(first, first + length)
+            if all(place in fits for place in run):
+                frames = slice(self.phones[first][0].start, self.phones[run[-1]][-1].end)
+                if sum(fits[place] for place in run) > _SURE * length and not self.astray[frames].any():
+                    yield run
 
 
 class Placer:
@@ -55,18 +68,26 @@ class Placer:
         self.fillers, self.script = fillers, Script(fillers, speller)
 
     def place(self, model: AdaptedModel, features: Floats, tokens: Sequence[Token]) -> Placement:
-        """Every word is placed, but for those that there is no speech for."""
+        """A model that suits the speech poorly would rather leave the transcript than follow it. So between words
+        that are sure, the transcript is doubted only if it is far too long or too short for the speech.
+        """
         first = self._search(model, features, tokens, range(len(tokens) + 1), True, _RELUCTANCE)
-        kept, detours = list(first.phones), set()
-        for missed, frames in first.gaps(len(tokens)):
-            speech, phones = first.astray[frames].sum(), sum(tokens[place].phones for place in missed)
-            if speech >= _FRAMES_A_PHONE[0] * phones:
-                kept += missed
-            if not _FRAMES_A_PHONE[0] * phones <= speech <= _FRAMES_A_PHONE[1] * phones:
-                detours |= {missed.start, missed.stop}
-        if len(kept) == len(first.phones):
+        if len(first.phones) == len(tokens) and not first.astray.any():
             return first
-        kept.sort()
+        speech = first.astray.copy()
+        for spans in first.phones.values():
+            speech[spans[0].start : spans[-1].end] = True
+        found, detours, overruled = set(first.phones), set[int](), False
+        for places, frames in first.gaps(len(tokens), sorted({place for run in first.runs(_RUN) for place in run})):
+            phones, heard = sum(tokens[place].phones for place in places), speech[frames].sum()
+            if _FRAMES_A_PHONE[0] * phones <= heard <= _FRAMES_A_PHONE[1] * phones:
+                overruled |= not found.issuperset(places) or bool(first.astray[frames].any())
+                found.update(places)
+            else:
+                detours.update(places, [places.stop])
+        if not overruled:
+            return first
+        kept = sorted(found)
         allowed = set(np.searchsorted(kept, sorted(detours)).tolist())
         second = self._search(model, features, [tokens[place] for place in kept], allowed, False, _RELUCTANCE)
         phones_by_place = {kept[place]: spans for place, spans in second.phones.items()}
@@ -105,8 +126,8 @@ class Placer:
         fit, astray = np.empty(len(features), np.float32), phones == self.fillers.detour
         for frames, scores in table.blocks():
             chosen = scores[np.arange(len(scores)), columns[path.alignment[frames]]]
-            fit[frames] = chosen - scores[:, -2]
-            astray[frames] &= scores[:, -1] == scores[:, -2] - np.float32(reluctance)
+            fit[frames] = chosen - scores[:, -2] - reluctance * (phones[frames] < self.fillers.noise)
+            astray[frames] &= scores[:, -1] == scores[:, -2]
         alignment = np.where(phones < self.fillers.noise, path.alignment, 0)
         return Placement(self.script.deal(built, path.words, spans), alignment, fit, astray)
 
@@ -134,4 +155,5 @@ class _Table:
     def _score(self, features: Floats) -> Floats:
         scores = self._model.mixtures.scorer.log_likelihoods(self._model.transform(features), self._pdfs)
         speech, pause = self._fillers.backgrounds(scores, self._pdfs)
-        return np.column_stack([scores, speech, np.maximum(speech - np.float32(self._reluctance), pause)])
+        speech -= self._reluctance
+        return np.column_stack([scores, speech, np.maximum(speech, pause)])
