@@ -19,8 +19,9 @@ _SEARCHES = (SearchOptions(400.0, 5000, 1.0), SearchOptions(4000.0, 20000, 1.0))
 _BLOCK = 1000  # frames scored at once
 _KEPT_SCORES = 1 << 25  # more than these are computed again rather than held
 _RELUCTANCE = 2.0  # a frame's cost in either filler, so that words that fit poorly are still placed
-_RUN, _SURE = 4, 20.0  # words in a row are sure if each gains so much, on average, over any speech
-_FRAMES_A_PHONE = (4, 25)  # the fastest and the slowest that a phrase is likely to be spoken
+_RUN, _SURE = 5, 20.0  # words in a row are sure if each gains so much, on average, over any speech
+_FASTEST, _SLOWEST = 4, 20  # frames a phone, over a phrase
+_IN_PAUSES = 0.5  # how much of what seems a pause may be quiet speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,8 @@ class Placement:
     def runs(self, length: int) -> Iterator[range]:
         """The places of so many words in a row that are surely there: unbroken, and better than any speech."""
         fits = {
-            place: sum(self.fit[start:end].sum() for _, start, end in spans) for place, spans in self.phones.items()
+            place: sum(self.fit[start:end].sum() for _, start, end in spans)
+            for place, spans in self.phones.items()
         }
         for first in self.phones:
             run = range(first, first + length)
@@ -78,11 +80,16 @@ class Placer:
         for spans in first.phones.values():
             speech[spans[0].start : spans[-1].end] = True
         found, detours, overruled = set(first.phones), set[int](), False
-        for places, frames in first.gaps(len(tokens), sorted({place for run in first.runs(_RUN) for place in run})):
+        runs = list(first.runs(_RUN))
+        sound = {place for run in runs for place in run}
+        # The ends of a run may have been pulled out of place, so the stretches lie between their middles.
+        for places, frames in first.gaps(len(tokens), [run[_RUN // 2] for run in runs]):
             phones, heard = sum(tokens[place].phones for place in places), speech[frames].sum()
-            if _FRAMES_A_PHONE[0] * phones <= heard <= _FRAMES_A_PHONE[1] * phones:
-                overruled |= not found.issuperset(places) or bool(first.astray[frames].any())
+            if heard + _IN_PAUSES * (~speech[frames]).sum() >= _FASTEST * phones:
+                overruled |= not found.issuperset(places)
                 found.update(places)
+            if found.issuperset(places) and heard <= _SLOWEST * phones and not sound.issuperset(places):
+                overruled |= bool(first.astray[frames].any())
             else:
                 detours.update(places, [places.stop])
         if not overruled:
@@ -127,7 +134,7 @@ class Placer:
         for frames, scores in table.blocks():
             chosen = scores[np.arange(len(scores)), columns[path.alignment[frames]]]
             fit[frames] = chosen - scores[:, -2] - reluctance * (phones[frames] < self.fillers.noise)
-            astray[frames] &= scores[:, -1] == scores[:, -2]
+            astray[frames] &= scores[:, -1] <= scores[:, -2] + reluctance
         alignment = np.where(phones < self.fillers.noise, path.alignment, 0)
         return Placement(self.script.deal(built, path.words, spans), alignment, fit, astray)
 
