@@ -118,7 +118,8 @@ class Expander:
             finals = {phones.num_states + step: 0.0}
         return leaving
 
-    def _unit(self, window: Window) -> _Unit:
+    def first_ids(self, window: Window) -> dict[int, int]:
+        """The first transition id of each emitting state of the HMM that a window has."""
         phone, tree = window[self._centre], self._model.context
         hmm = self._model.transitions.hmms[phone]
         first_ids = {}
@@ -132,9 +133,13 @@ class Expander:
                         "Use the `tree` that final.mdl was trained with."
                     )
                 first_ids[index] = self._first_ids[phone, index, pdf]
+        return first_ids
+
+    def _unit(self, window: Window) -> _Unit:
+        phone, first_ids = window[self._centre], self.first_ids(window)
         key = (phone, *first_ids.values())
         if key not in self._by_pdfs:
-            self._by_pdfs[key] = _lay_out(phone, hmm, first_ids)
+            self._by_pdfs[key] = _lay_out(phone, self._model.transitions.hmms[phone], first_ids)
         self._by_window[window] = self._by_pdfs[key]
         return self._by_pdfs[key]
 

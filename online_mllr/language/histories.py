@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.language.ngrams import START, NgramModel
+from online_mllr.language.ngrams import END, START, NgramModel
 
 COST_STEP = np.float32(
     1 / 256
@@ -44,6 +44,8 @@ def histories_of(model: NgramModel, words: Ints, costs: Floats) -> tuple[Histori
     histories["first"] = np.append(np.searchsorted(model.parents[nodes].clip(0), heads), len(nodes))
     histories["shorter"][:-1] = kept[model.shorter[heads]]
     histories["backoff"][:-1] = model.backoffs[heads] + paid[model.shorter[heads]]
+    if END in model.vocabulary:
+        paid[model.words == model.vocabulary.index(END)] = 0  # nothing follows that could be backed off to
     paid += model.costs
     start = kept[1 + model.vocabulary.index(START)] if START in model.vocabulary else 0
     totals = paid[nodes] + costs.astype(np.float32)[leaves]

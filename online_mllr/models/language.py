@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from online_mllr._arrays import Ints
 from online_mllr._version import __version__
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats import cache, zipped
@@ -17,10 +19,10 @@ from online_mllr.formats.lexicon import english_path
 from online_mllr.formats.new_words import read_new_words
 from online_mllr.formats.optimiser import optimised
 from online_mllr.formats.policy import get_policy
-from online_mllr.graph.leaves import Leaves, Ways, leaves_of, ways_of
+from online_mllr.graph.leaves import Leaf, Leaves, Ways, leaves_of, ways_of
 from online_mllr.graph.lexicon import Lexicon
+from online_mllr.graph.ngram_network import ngram_network
 from online_mllr.graph.spelling import Speller
-from online_mllr.graph.state_tree import ngram_network
 from online_mllr.language.histories import Histories
 from online_mllr.language.ngrams import NgramModel
 from online_mllr.models.model import Model
@@ -30,7 +32,7 @@ from online_mllr.search.ngram import NgramNetwork, NgramSearch
 _log = logging.getLogger(__name__)
 _Model = TypeVar("_Model", bound=Model)
 
-_FORMAT = 1  # of a cache entry; raise it whenever the same files would give other arrays
+_FORMAT = 2  # of a cache entry; raise it whenever the same files would give other arrays
 _WORTH_KEEPING = 1 << 18  # bytes of language model; a smaller one is prepared in a moment
 _NEW_WORD_COST = 9.0  # one word in 8,000: as likely as the thousandth commonest of English
 
@@ -54,10 +56,14 @@ def with_language(
             return model.with_graph(model.compiler(lexicon).decoding_graph(*language, optimised))
         language, leaves = _pronounced(model, language, str(lm), lexicon, add_words)
         arrays = _packed(ngram_network(model.with_context(), leaves.leaves, language), leaves.outputs)
+        arrays["spelled"] = _spelled([] if model.acoustic.phones.mark_words else leaves.leaves)
         if key is not None:
             cache.keep(key, arrays)
+    flat = arrays.pop("spelled").tolist()
+    ends = [place for place, number in enumerate(flat) if number <= 0]
+    spelled = [(-flat[end], tuple(flat[before + 1 : end])) for before, end in pairwise([-1, *ends])]
     network, words = _unpacked(arrays)
-    return replace(model, search=NgramSearch(network), words=dict(enumerate(words)), spelled=())
+    return replace(model, search=NgramSearch(network), words=dict(enumerate(words)), spelled=spelled)
 
 
 def _pronounced(
@@ -101,6 +107,13 @@ def _cache_key(model: Model, lm: Path, lexicon: PathLike | None, add_words: Path
     acoustic = model.with_context()
     sounds = acoustic.transitions, acoustic.phones, acoustic.context, model.noises
     return cache.content_key(_FORMAT, __version__, get_policy().encoding, named, own, sounds)
+
+
+def _spelled(leaves: Sequence[Leaf]) -> Ints:
+    """Each one's phones, and then its word, negated."""
+    return np.array(
+        [number for leaf in leaves if leaf.output for number in (*leaf.phones, -leaf.output)], np.int32
+    )
 
 
 def _packed(network: NgramNetwork, words: Sequence[str]) -> dict[str, Any]:

@@ -13,7 +13,11 @@ from online_mllr._arrays import Ints
 from online_mllr.kernels.jit import inlined, kernel
 from online_mllr.language.histories import COST_STEP, NEVER, Histories
 
+# Before the pdfs, a frame's costs have a column for junctions and one for the node after the utterance's end.
+JUNCTION, FINAL, FIRST_PDF = 0, 1, 2
 NO_LEAF = -1
+# The look-ahead between words and in a filler, lest a token there be favoured over one that has begun to pay.
+NEXT_WORD = np.float32(4)
 _INDEX_SIZE, _LEAST_ROOM = 1 << 15, 1 << 17
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -21,7 +25,7 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 NODE = np.dtype([("first", "u4"), ("column", "u4"), ("loop", "f4"), ("branch", "u4")])
 ARC = np.dtype([("target", "u4"), ("column", "u4"), ("cost", "f4"), ("branch", "u4")])
 # A branch's ranges of leaves end where the next one's begin. With a `leaf`, that word is now certain.
-BRANCH = np.dtype([("first", "u4"), ("leaf", "i4"), ("unigram", "f4"), ("filler", "f4"), ("after", "f4")])
+BRANCH = np.dtype([("first", "u4"), ("leaf", "i4"), ("unigram", "f4"), ("filler", "f4")])
 # The history that remains after an arc; the n-gram's cost from the last word on; how much of it is a forecast.
 OUTLOOK = np.dtype([("history", "u4"), ("cost", "f4"), ("ahead", "f4")])
 ENTRY = np.dtype([("key", "u8"), ("first", "u8")])
@@ -119,8 +123,8 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
                 outlook["history"] = targets[stop - _u(1)] if certain and listed else own
                 outlook["ahead"] = cost = best if certain else min(cost, best)
             if certain and (listed or filler or not own):
-                outlook["ahead"] = branch["after"]
-                cost += branch["after"]
+                outlook["ahead"] = NEXT_WORD * (branch["leaf"] != 0)  # leaf 0 is the utterance's end
+                cost += outlook["ahead"]
             outlook["cost"] = cost
         entry = entries[slot_of(key_of(node, own), len(entries))]
         entry["key"], entry["first"], lower, used[0] = key_of(node, own), row, row, row + size

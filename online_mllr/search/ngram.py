@@ -4,25 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from online_mllr._arrays import Floats, Ints
+from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.scoring import Scorer
 from online_mllr.errors import InputError
 from online_mllr.language.histories import Histories
 from online_mllr.search import ngram_beam as beam
-from online_mllr.search.look_ahead import NO_LEAF, Memo, Tree
+from online_mllr.search.beam import UNIT
+from online_mllr.search.look_ahead import FIRST_PDF, NO_LEAF, Memo, Tree
+from online_mllr.search.ngram_trail import Trail
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.searches import Search
+from online_mllr.search.trellis import Trellis, winners_of
 from online_mllr.search.viterbi import BestPath
 
-START_NODE = 0
-_TABLE_FRAMES = 128  # scored at once
+START_NODE, FINAL_NODE = 0, 1
+_TABLE_FRAMES = 64  # scored at once
 _FIRST_TOKENS, _MOST_TOKENS = 1 << 12, 1 << 22
-_FIRST_TRAIL, _LONGEST_TRAIL = 1 << 17, 1 << 27
-_WIDEST_BEAM = 1e6
-
-_Progress = tuple[
-    int, int, int, float
-]  # frames, live tokens, steps of the trail, the cost taken off all tokens
+_WIDEST_BEAM = 1e4
+_TIE = 1e-3  # a loser loses by at least this, so that a lattice's best path is the search's
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,24 +32,29 @@ class NgramNetwork:
     language: Histories
     order: int  # the n-gram's
     start: int  # the history that begins an utterance
-    labels: Ints  # by arc: the transition id by which it leaves an HMM state, or 0
-    loops: Ints  # by node: its self-loop's transition id
-    boundaries: Ints  # the first junction that stands between two words, and the one after the last
+    labels: Ints  # by node: the transition id of its first frame; 0 for a junction
+    loops: Ints  # by transition id: that of the further frames
+    boundaries: Bools  # by node: whether it stands between the sounds of two words
     words: Ints  # by leaf: the word that it writes, or 0
 
     @property
     def num_pdfs(self) -> int:
-        return int(self.tree.nodes["column"].max()) + 1 - beam.FIRST_PDF
+        return int(self.tree.nodes["column"].max()) + 1 - FIRST_PDF
+
+    def words_of(self, arcs: Ints) -> Ints:
+        """The word that each arc makes certain, or 0."""
+        leaves = self.tree.branches["leaf"][self.tree.arcs["branch"][arcs]]
+        return np.where(leaves == NO_LEAF, 0, self.words[leaves])
 
 
 class NgramSearch(Search):
     def __init__(self, network: NgramNetwork) -> None:
         self.network = network
         self.used_words = np.flatnonzero(np.bincount(network.words)[1:]) + 1
-        self.used_pdfs = np.flatnonzero(np.bincount(network.tree.nodes["column"])[beam.FIRST_PDF :])
+        self.used_pdfs = np.flatnonzero(np.bincount(network.tree.nodes["column"])[FIRST_PDF:])
 
     def __str__(self) -> str:
-        states, words = len(self.network.loops), len(self.used_words)
+        states, words = len(self.network.labels), len(self.used_words)
         return f"a prefix tree of {states} states and {words} words, with a {self.network.order}-gram"
 
     def decoder(self, options: SearchOptions) -> "NgramDecoder":
@@ -65,12 +69,13 @@ class NgramDecoder:
         self._limits = (min(options.beam, _WIDEST_BEAM), options.max_active, options.acoustic_scale)
         self._work = beam.Workspace.of_size(_FIRST_TOKENS, self._pdfs)
         self._memo = Memo.empty(network.order * int(np.diff(network.tree.nodes["first"]).max()))
-        self._trail = np.empty(_FIRST_TRAIL, beam.STEP)
+        self._trail = Trail(options.lattice_beam)
         self.reset()
 
     def reset(self) -> None:
         self._work.live[0] = (START_NODE << 32 | self._network.start, 0, 0, 0, 0)
-        self._progress: _Progress = (0, 1, 1, 0.0)  # step 0 stands for the start
+        self._frames, self._live, self._removed = 0, 1, 0.0  # the last is the cost taken off all tokens
+        self._trail.reset()
 
     def advance(self, scorer: Scorer, features: Floats) -> None:
         """Search features (T, D)."""
@@ -86,97 +91,97 @@ class NgramDecoder:
             )
         if log_likelihoods.size and not log_likelihoods.max() < np.inf:
             raise InputError("A log likelihood is NaN. Check the features that it came from.")
-        self._search(np.require(log_likelihoods[:, : self._pdfs], np.float32, ["C", "W"]), final=np.inf)
+        table = np.require(log_likelihoods[:, : self._pdfs], np.float32, ["C", "W"])
+        while len(table):
+            table = table[self._search(table) :]
 
     def best_path(self, final: bool = True) -> BestPath:
         """So far; with `final`, the best that ends with a whole word, if any does."""
-        frames, live, _, removed = self._progress
-        if final and frames and (path := self._closed()):
-            return path
-        if not live or not frames:
+        network, trail = self._network, self._trail
+        if not self._live or not self._frames:
             nothing = np.empty(0, np.int32)
-            return BestPath(nothing, nothing, nothing, 0.0 if live else np.inf, False)
-        return self._path(frames, removed, complete=False)
-
-    def _closed(self) -> BestPath | None:
-        """Search one more frame, in which only the final node can be reached, and then take that frame back."""
-        frames, live, *_ = self._progress
-        self._compact()
-        before, tokens, trail = (
-            self._progress,
-            self._work.live[:live].copy(),
-            self._trail[: self._progress[2]].copy(),
-        )
-        self._search(np.full((1, self._pdfs), -np.inf, np.float32), final=0.0)
-        path = self._path(frames, self._progress[3], complete=True) if self._progress[1] else None
-        self._progress, self._work.live[:live], self._trail[: len(trail)] = before, tokens, trail
-        return path
-
-    def _path(self, frames: int, removed: float, complete: bool) -> BestPath:
-        network, (now, live, length, _) = self._network, self._progress
-        tree, tokens = network.tree, self._work.live[:live]
+            return BestPath(nothing, nothing, nothing, 0.0 if self._live else np.inf, False)
+        tokens, removed, complete = self._ends(final)
         token = tokens[tokens["cost"].argmin()]
-        room = np.empty(length + 1, beam.STEP)
-        room[-1] = (token["arc"], now - 1, 0)
-        steps = room[
-            beam.trace_back(self._trail, int(token["place"]), room[:-1]) : None if token["arc"] else -1
-        ]
-        arcs, times = tree.arcs[steps["arc"]], steps["frame"].astype(np.int64)
-        leaves = tree.branches["leaf"][arcs["branch"]]
-        words = np.where(leaves == NO_LEAF, 0, network.words[leaves])
-        first, end = network.boundaries
-        begun = np.maximum.accumulate(np.where((first <= arcs["target"]) & (arcs["target"] < end), times, 0))
-        # As in Kaldi's graphs, the first frame in a state takes the transition that leaves it.
-        entered = arcs["column"] >= beam.FIRST_PDF
-        onward = np.append(steps["arc"][1:], tree.nodes["first"][arcs["target"][-1]])
-        alignment = np.repeat(network.loops[arcs["target"][entered]], np.diff(times[entered], append=frames))
-        alignment[times[entered]] = network.labels[onward[entered]]
-        said = np.flatnonzero(words)
-        starts = np.append(0, begun)[said]
+        steps = trail.leading_to(int(token["place"]))
+        arcs = np.append(steps["arc"], token["arc"])
+        arcs, times = arcs[arcs != 0], np.append(steps["frame"], self._frames - 1)[arcs != 0].astype(np.int64)
+        nodes, words = network.tree.arcs["target"][arcs], network.words_of(arcs)
+        labels = network.labels[nodes]
+        labels, entered = labels[labels != 0], times[labels != 0]
+        alignment = np.repeat(network.loops[labels], np.diff(entered, append=self._frames)).astype(np.int32)
+        alignment[entered] = labels
+        begun = np.maximum.accumulate(np.append(0, times * network.boundaries[nodes]))[:-1]
         return BestPath(
-            alignment, words[said], starts, float(token["cost"] - token["ahead"]) + removed, complete
+            alignment, words[words != 0], begun[words != 0], float(token["cost"]) + removed, complete
         )
 
-    def _search(self, table: Floats, final: float) -> None:
-        network = self._network
-        while len(table) and self._progress[1]:
-            began = self._progress[0]
-            stop, self._progress = beam.advance(
-                network.tree,
-                network.language,
-                self._memo,
-                self._work,
-                self._trail,
-                table,
-                (*self._limits, final),
-                self._progress,
-            )
-            table = table[self._progress[0] - began :]
-            if stop == beam.TOKENS_FULL:
-                self._grow_tokens()
-            elif stop == beam.TRAIL_FULL:
-                self._compact()
-                if (
-                    2 * self._progress[2] + _FIRST_TOKENS + len(self._work.live) > len(self._trail)
-                    or began == self._progress[0]
-                ):
-                    self._grow_trail()
+    def trellis(self) -> Trellis:
+        """The paths within the lattice's beam of `best_path`. This ends the utterance."""
+        network, trail = self._network, self._trail
+        assert trail.marks is not None, "the options give no lattice_beam"
+        tokens, self._live = self._ends(True)[0], 0
+        behind = tokens["cost"] - tokens["cost"].min(initial=np.inf)
+        tokens, behind = tokens[behind * UNIT <= trail.slack], behind[behind * UNIT <= trail.slack]
+        trail.keep_near(tokens, behind)
+        steps, marks, winners = (
+            trail.steps[1 : trail.length],
+            trail.marks[: trail.length],
+            winners_of(trail.marks[: trail.length]),
+        )
+        lost = winners != np.arange(trail.length)
+        states = (np.cumsum(~lost) - 1)[winners]
+        tied = lost & (marks["cost"] < marks["cost"][winners] + _TIE * UNIT)
+        final_costs = np.full(states.max() + 1, np.inf)
+        if len(tokens):
+            final_costs[states[tokens["place"]]] = _TIE * (behind < _TIE)
+            final_costs[states[tokens["place"][behind.argmin()]]] = 0
+        labels = network.labels[marks["node"][1:]]
+        return Trellis.from_arcs(
+            final_costs,
+            sources=states[steps["previous"]],
+            targets=states[1:],
+            labels=np.where(steps["arc"], labels, network.loops[labels]),
+            words=network.words_of(steps["arc"]),
+            graph=(marks["graph"] + _TIE * tied)[1:],
+            acoustic=marks["acoustic"][1:],
+        )
 
-    def _compact(self) -> None:
-        frames, live, length, removed = self._progress
-        length = beam.compact(self._trail, self._work.live[:live], np.zeros(length, np.uint32))
-        self._progress = (frames, live, length, removed)
+    def _ends(self, final: bool) -> tuple[np.ndarray, float, bool]:
+        """The tokens that paths may end in, the cost taken off them, and whether they are at the final node.
 
-    def _grow_tokens(self) -> None:
+        That is reached in one more frame, which is then taken back.
+        """
+        frames, live, removed = self._frames, self._live, self._removed
+        tokens = self._work.live[:live].copy()
+        if not (final and live and frames):
+            return tokens, removed, False
+        while not self._search(np.zeros((1, self._pdfs), np.float32), over=True):
+            tokens = self._work.live[:live].copy()  # their places have moved
+        ends = self._work.live[: self._live].copy(), self._removed, True
+        self._frames, self._live, self._removed, self._work.live[:live] = frames, live, removed, tokens
+        return ends if len(ends[0]) else (tokens, removed, False)
+
+    def _search(self, table: Floats, over: bool = False) -> int:
+        """As many frames as there is room for. Returns how many, having made room for more."""
+        network, trail, began = self._network, self._trail, self._frames
+        stop, self._frames, self._live, trail.length, self._removed = beam.advance(
+            network.tree,
+            network.language,
+            self._memo,
+            self._work,
+            trail.steps,
+            trail.marks,
+            table,
+            (*self._limits, over),
+            (self._frames, self._live, trail.length, self._removed),
+        )
         live = self._work.live
-        if len(live) >= _MOST_TOKENS:
-            raise InputError("The search ran out of room. Lower --beam or --max-active.")
-        self._work = beam.Workspace.of_size(2 * len(live), self._pdfs)
-        self._work.live[: len(live)] = live
-
-    def _grow_trail(self) -> None:
-        if len(self._trail) >= _LONGEST_TRAIL:
-            raise InputError(
-                "The search ran out of room. Cut the recording into utterances, or lower --beam."
-            )
-        self._trail = np.concatenate([self._trail, np.empty_like(self._trail)])
+        if stop == beam.TRAIL_FULL:
+            trail.make_room(live[: self._live], beam.STEPS_A_TOKEN * len(live))
+        elif stop == beam.TOKENS_FULL:
+            if len(live) >= _MOST_TOKENS:
+                raise InputError("The search ran out of room. Lower --beam or --max-active.")
+            self._work = beam.Workspace.of_size(2 * len(live), self._pdfs)
+            self._work.live[: len(live)] = live
+        return self._frames - began

@@ -11,19 +11,19 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.kernels.jit import kernel
 from online_mllr.language.histories import Histories
-from online_mllr.search.look_ahead import Memo, Tree, key_of, look_ahead, slot_of
+from online_mllr.search.look_ahead import FINAL, FIRST_PDF, JUNCTION, Memo, Tree, key_of, look_ahead, slot_of
+from online_mllr.search.ngram_trail import mark, record
 
-# Before the pdfs, a frame's costs have a column for junctions and one for the node after the utterance's end.
-JUNCTION, FINAL, FIRST_PDF = 0, 1, 2
 DONE, TRAIL_FULL, TOKENS_FULL = range(3)
 _MIN_ACTIVE = 20
 _ROUNDS = 6  # of junctions in one frame; it takes HMMs that can be skipped to need more than two
+STEPS_A_TOKEN = _ROUNDS + 2  # room in the trail that suffices for a frame, by the workspace's size
 _BINS = 256
+_CEILING = np.float32(1e4)  # of one frame's cost, so that single precision still tells tokens apart
 _NEVER = np.float32(np.inf)
 
 # `arc` is the one just taken, until it is written to the trail.
 TOKEN = np.dtype([("key", "u8"), ("cost", "f4"), ("ahead", "f4"), ("place", "u4"), ("arc", "u4")])
-STEP = np.dtype([("arc", "u4"), ("frame", "u4"), ("previous", "u4")])
 
 _u = np.uint64  # an unsigned index spares numba's test for negative ones
 
@@ -62,41 +62,46 @@ def advance(
     memo: Memo,
     work: Workspace,
     trail: np.ndarray,
+    marks: np.ndarray | None,
     table: Floats,
-    limits: tuple[float, int, float, float],
+    limits: tuple[float, int, float, bool],
     progress: tuple[int, int, int, float],
-) -> tuple[int, tuple[int, int, int, float]]:
+) -> tuple[int, int, int, int, float]:
     """Search the frames whose log likelihoods are `table` (T, P). Returns why it stopped, and `progress` moved on.
 
-    `limits` is the beam, the most tokens, the acoustic scale and the cost of the FINAL column. `progress` is the
-    frame, the live tokens, the trail's length and the cost taken off all tokens. A frame is done whole or not at all.
+    `limits` is the beam, the most tokens, the acoustic scale, and whether the utterance is over, so that only the
+    final node can be reached. `progress` is the frame, the live tokens, the trail's length and the cost taken off
+    all tokens. A frame is done whole or not at all.
     """
-    beam, max_active, scale, final = limits
+    beam, max_active, scale, over = limits
     frame, live, length, removed = progress
     for row in range(len(table)):
         count, best, width = _survivors(work, live, beam, max_active)
-        lowest, limit = _price(tree, work, count, table[row], np.float32(scale), np.float32(final))
-        limit += np.float32(width)
-        work.slots[:] = 0
-        grown, reached = length, 0
+        lowest, limit = _price(tree, work, count, table[row], np.float32(scale), width, over)
+        end, made = length, np.int64(0)
         for turn in range(_ROUNDS):
-            if grown + count >= len(trail):
-                return TRAIL_FULL, (frame, live, length, removed)
-            grown = _record(work.sources, count, trail, grown, frame - (turn == 0))
+            if end + 2 * len(work.moves) >= len(trail):
+                return TRAIL_FULL, frame, live, length, removed
+            shifts = (best if turn == 0 else np.float32(0), lowest)
+            end = record(work.sources, count, trail, end, frame - (turn == 0))
             if turn == 0:
-                reached = _stay(tree, work, count, limit)
+                made = _stay(tree, work, count, limit)
+                if marks is not None:
+                    end = mark(work.reached[:made], tree.nodes, work.costs, shifts, trail, marks, end, frame)
             moves = _list_moves(tree, language, memo, work, count, limit)
-            if reached + moves >= len(work.reached):
-                return TOKENS_FULL, (frame, live, length, removed)
-            reached, count = _take_moves(tree, work, moves, reached)
+            if made + moves >= len(work.reached):
+                return TOKENS_FULL, frame, live, length, removed
+            if marks is not None:
+                end = mark(work.moves[:moves], tree.nodes, work.costs, shifts, trail, marks, end, frame)
+            made, count = _take_moves(tree, work, marks, moves, made)
             if not count:
                 break
-        live = 0
-        for i in range(reached):
+        live = np.int64(0)
+        for i in range(made):
             work.live[_u(live)] = work.reached[i]
             live += work.reached[i]["cost"] < _NEVER
-        frame, length, removed = frame + 1, grown, removed + best + lowest
-    return DONE, (frame, live, length, removed)
+        frame, length, removed = frame + 1, end, removed + best + lowest
+    return DONE, frame, live, length, removed
 
 
 @kernel
@@ -123,18 +128,21 @@ def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tupl
         sources[_u(count)] = tokens[i]
         sources[_u(count)]["cost"] = cost
         count += cost < width
-    return count, best, min(width + 0.5, max(width, beam))
+    return count, best if live else np.float32(0), np.float32(min(width + 0.5, max(width, beam, 0.1)))
 
 
 @kernel
 def _price(
-    tree: Tree, work: Workspace, count: int, scores: Floats, scale: float, final: float
+    tree: Tree, work: Workspace, count: int, scores: Floats, scale: float, width: float, over: bool
 ) -> tuple[float, float]:
-    """Fill `costs`, less what leaves the best token that stays at zero. Returns that, and 0 unless none can stay."""
+    """Fill `costs`, less what leaves the best token that stays at zero. Returns that, and the limit for new tokens."""
     costs, sources, nodes = work.costs, work.sources, tree.nodes
+    costs[JUNCTION], costs[FINAL] = 0, 0 if over else _NEVER
     for pdf in range(len(scores)):
-        costs[FIRST_PDF + pdf] = scores[pdf] * -scale
-    costs[JUNCTION], costs[FINAL] = 0, final
+        cost = scores[pdf] * -scale
+        costs[FIRST_PDF + pdf] = _NEVER if over else _CEILING if cost > _CEILING else cost
+    if over:
+        return np.float32(0), width + width
     lowest = _NEVER
     for i in range(count):
         node = nodes[sources[i]["key"] >> _u(32)]
@@ -143,26 +151,14 @@ def _price(
         return np.float32(0), _NEVER
     for pdf in range(len(scores)):
         costs[FIRST_PDF + pdf] -= lowest
-    return lowest, np.float32(0)
-
-
-@kernel
-def _record(sources: np.ndarray, count: int, trail: np.ndarray, length: int, frame: int) -> int:
-    """Write the arcs that the sources came by to the trail. Returns its new length."""
-    for i in range(count):
-        token, step = sources[i], trail[_u(length)]
-        step["arc"], step["frame"], step["previous"] = token["arc"], frame, token["place"]
-        moved = token["arc"] != 0
-        token["place"] += (length - token["place"]) * moved
-        length += moved
-    return length
+    return lowest, width
 
 
 @kernel
 def _stay(tree: Tree, work: Workspace, count: int, limit: float) -> int:
     """Take the self-loops, no two of which meet. Returns how many tokens that makes."""
     sources, reached, slots, costs, nodes = work.sources, work.reached, work.slots, work.costs, tree.nodes
-    made = 0
+    slots[:] = made = 0
     for i in range(count):
         node = nodes[sources[i]["key"] >> _u(32)]
         cost = sources[i]["cost"] + node["loop"] + costs[node["column"]]
@@ -217,10 +213,12 @@ def _list_moves(
 
 
 @kernel
-def _take_moves(tree: Tree, work: Workspace, count: int, made: int) -> tuple[int, int]:
+def _take_moves(
+    tree: Tree, work: Workspace, marks: np.ndarray | None, count: int, made: int
+) -> tuple[int, int]:
     """Keep the best token for each key; those at junctions become the sources. Returns how many of each kind."""
     sources, reached, slots, moves, chosen = work.sources, work.reached, work.slots, work.moves, work.chosen
-    arcs, waiting = tree.arcs, 0
+    nodes, waiting = tree.nodes, 0
     for i in range(count):
         key = moves[i]["key"]
         slot = slot_of(key, len(slots))
@@ -232,40 +230,16 @@ def _take_moves(tree: Tree, work: Workspace, count: int, made: int) -> tuple[int
         slots[slot] += made * fresh
         at = _u(slots[slot] - 1)
         chosen[_u(waiting)] = at
-        waiting += (arcs[moves[i]["arc"]]["column"] == JUNCTION) & (reached[at]["cost"] == _NEVER)
-        reached[at if moves[i]["cost"] < reached[at]["cost"] else _u(made)] = moves[i]
+        waiting += (nodes[key >> _u(32)]["column"] == JUNCTION) & (reached[at]["cost"] == _NEVER)
+        wins = moves[i]["cost"] < reached[at]["cost"]
+        if marks is not None and reached[at]["cost"] < _NEVER:
+            new, old = marks[moves[i]["place"]], marks[reached[at]["place"]]
+            if wins:
+                new["rival"] = reached[at]["place"]
+            else:
+                new["rival"], old["rival"] = old["rival"], moves[i]["place"]
+        reached[at if wins else _u(made)] = moves[i]
     for i in range(waiting):
         sources[i] = reached[chosen[i]]
         reached[chosen[i]]["cost"] = _NEVER
     return made, waiting
-
-
-@kernel
-def trace_back(trail: np.ndarray, place: int, steps: np.ndarray) -> int:
-    """Write the steps that led to `place` at the end of `steps`. Returns where they begin."""
-    index = len(steps)
-    while place:
-        index -= 1
-        steps[index] = trail[place]
-        place = trail[place]["previous"]
-    return index
-
-
-@kernel
-def compact(trail: np.ndarray, live: np.ndarray, places: Ints) -> int:
-    """Drop the steps that lead to no live token. `places` is zeroed scratch, one for each step."""
-    for i in range(len(live)):
-        place = live[i]["place"]
-        while place and not places[place]:
-            places[place] = 1
-            place = trail[place]["previous"]
-    length = 1
-    for place in range(1, len(places)):
-        if places[place]:
-            places[place] = length
-            trail[length] = trail[place]
-            trail[length]["previous"] = places[trail[length]["previous"]]
-            length += 1
-    for i in range(len(live)):
-        live[i]["place"] = places[live[i]["place"]]
-    return length
