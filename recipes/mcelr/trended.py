@@ -19,7 +19,7 @@ from recipes.mcelr.takes import CHOOSING, SCORED, of_takes
 from recipes.tables import print_table
 
 CEPSTRA = MfccOptions(use_energy=False, sample_frequency=8000, low_freq=100, high_freq=3800)
-ORDERS, AMOUNTS, STATES = (0, 1), (1, 2, 3), 3
+AMOUNTS, STATES = (1, 2, 3), 3
 DRAWS = (0, 3, 6)  # the first takes of three separate sets of adaptation tokens
 GRIDS = {"mllr": ("prior_frames", (0, 3, 10, 30, 100, 300)), "mce": ("mce_step", (1, 2, 4, 8, 16, 32))}
 COLUMNS = {"unadapted": "Unadapted", "own": "Speaker-dependent", "mllr": "MLLR", "mce": "MCELR"}
@@ -84,11 +84,11 @@ def row(trials, amount, chosen):
     return [trials[0].order, amount, *rates, *gains]
 
 
-def trended_table(corpus, count):
+def trended_table(corpus, count, orders):
     frontend = FrontEnd(CEPSTRA, deltas=DeltaOptions(delta_order=1))
     tokens = normalised(read_all(open_directories([corpus], prefer_audio=True), frontend), frontend, "none")
     speakers, rows, settings = sorted({each.speaker for each in tokens})[:count], [], []
-    for order in ORDERS:
+    for order in orders:
         trials = [Trial(tokens, speaker, order) for speaker in speakers]
         chosen = {method: choose(trials, method) for method in GRIDS}
         rows += [row(trials, amount, chosen) for amount in AMOUNTS]
