@@ -6,7 +6,7 @@ estimator's auxiliary function, priors and all; the *coupling* C adds a quadrati
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -14,18 +14,19 @@ from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.full import FullMixtures
 from online_mllr.adapt import rows
 from online_mllr.adapt.ascent import Objective, ascend
+from online_mllr.adapt.coupling import Coupling, maximise
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.feature_sums import FeatureSums, estimate_fmllr
 from online_mllr.adapt.method import Evidence, Method, Shapes, Speech
 from online_mllr.adapt.methods.fmllr import Fmllr
 from online_mllr.adapt.methods.mllr import Mllr
 from online_mllr.adapt.options import AdaptOptions
-from online_mllr.adapt.regression import Correction
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.kernels import lanes
 from online_mllr.kernels.jit import kernel
+from online_mllr.trees.classes import nearest_chosen
 from online_mllr.trees.tree import RegressionTree
 
 _SWEEPS = 2  # of fMLLR's rows, for each proposal
@@ -118,8 +119,8 @@ class ExactFmllr(Fmllr):
 
     @cached_property
     def _coupled_means(self) -> Floats:
-        means = np.ascontiguousarray(self.mixtures.means, np.float32)
-        return _couple(self.estimator.couplings, np.arange(len(means)), means)
+        means = self.mixtures.means
+        return np.asarray(np.einsum("gij,gj->gi", self.estimator.couplings[: len(means)], means), np.float32)
 
 
 class ExactMllr(Mllr):
@@ -129,52 +130,43 @@ class ExactMllr(Mllr):
         found, stats = super().estimate(transforms, evidence), evidence.stats
         if found.means is None:
             return found
-        seen = np.flatnonzero(stats.counts)
-        shifts = found.adapted_means(self.mixtures)[seen] - self.mixtures.means[seen]
-        errors = self._residuals(stats, transforms, seen) - 0.5 * stats.counts[seen, None] * shifts
-        gain = np.vdot(shifts, _couple(self.estimator.couplings, seen, errors.astype(np.float32)))
-        return replace(found, gain=found.gain + float(gain / found.occupancies[0]))
+        columns, leaves = self.estimator.regression.columns, self.tree.leaves
+        steps = (found.means[leaves] - np.eye(*found.means.shape[1:]))[
+            :, np.arange(self.mixtures.dim), columns
+        ]
+        slopes = self._coupling(stats, transforms).gradient(steps / 2, np.arange(len(leaves))[:, None].copy())
+        return replace(found, gain=found.gain + float(np.vdot(steps, slopes) / found.occupancies[0]))
 
-    def _correction(self, stats: Statistics, transforms: Transforms) -> Correction:
-        seen, estimator = np.flatnonzero(stats.counts), self.estimator
-        counts, columns = stats.counts[seen].astype(np.float32), estimator.regression.columns
-        extended = rows.extend(self.mixtures.long_means[seen]).astype(np.float32)
-        residuals = self._residuals(stats, transforms, seen).astype(np.float32)
-        matrix = np.zeros((extended.shape[1], self.mixtures.dim), np.float32)
-        free = columns * self.mixtures.dim + np.arange(self.mixtures.dim)  # flat places in such a matrix
+    def _solve(
+        self, grams: Floats, targets: Floats, chosen: Bools, stats: Statistics, transforms: Transforms
+    ) -> tuple[Floats, Bools]:
+        steps, solved = super()._solve(grams, targets, chosen, stats, transforms)
+        if not len(nodes := np.flatnonzero(solved)):
+            return steps, solved
+        # From here on a node is its place among the solved ones. One more entry lets -1 stand for none.
+        nearest = nearest_chosen(self.tree, solved)
+        places = np.append(np.where(nearest >= 0, np.searchsorted(nodes, nearest), -1), -1)
+        above, paths = np.append(places[self.tree.parents[nodes]], -1), [places[self.tree.leaves]]
+        while (higher := above[paths[-1]]).max() >= 0:
+            paths.append(higher)
+        weight, coupling = self.options.node_prior, self._coupling(stats, transforms)
+        pulls = weight * (self.estimator.regression.prior if weight else grams)[nodes]
+        least = self.estimator.tolerance * (transforms.occupancies[nodes] + weight)
+        exact = maximise(coupling, steps[nodes], np.column_stack(paths), above, grams[nodes], pulls, least)
+        return np.vstack([exact, np.zeros_like(exact[:1])])[places[:-1]], solved
 
-        def correct(node: int, system: Floats, factor: Floats, step: Floats) -> Floats:
-            own = np.flatnonzero(self._members[node, seen])
-            means, couple = extended[own], partial(_couple, estimator.couplings, seen[own])
-            weighted = means * counts[own, None]
-
-            def shifts(direction: Floats) -> Floats:
-                matrix.put(free, direction)
-                return np.asarray(weighted @ matrix)
-
-            def gradient(errors: Floats) -> Floats:
-                return np.asarray((means.T @ couple(errors)).take(free), float)
-
-            objective = Objective(
-                lambda direction: rows.multiply(system, direction) + gradient(shifts(direction)),
-                lambda _, slope: rows.solve(factor, slope),
-            )
-            frames = transforms.occupancies[node] + self.options.node_prior
-            return ascend(
-                objective, step, gradient(residuals[own] - shifts(step)), estimator.tolerance * frames
-            )
-
-        return correct
-
-    def _residuals(self, stats: Statistics, transforms: Transforms, seen: Ints) -> Floats:
-        """(n, D) Σ γ (x' - μ)."""
+    def _coupling(self, stats: Statistics, transforms: Transforms) -> Coupling:
+        members, starts = self.tree.by_leaf
+        kept = np.flatnonzero(stats.counts[members])
+        seen, mixtures = members[kept].astype(np.int64), self.mixtures
         counts = stats.counts[seen]
-        return transforms.moved_sums(counts, stats.sums[seen]) - counts[:, None] * self.mixtures.means[seen]
-
-    @cached_property
-    def _members(self) -> Bools:
-        """(N, G)"""
-        return np.array([self.tree.gaussians(node) for node in range(self.tree.num_nodes)])
+        residuals = transforms.moved_sums(counts, stats.sums[seen]) - counts[:, None] * mixtures.means[seen]
+        arrays = (
+            np.asarray(each, np.float32)
+            for each in (rows.extend(mixtures.long_means[seen]), counts, residuals)
+        )
+        columns = np.ascontiguousarray(self.estimator.regression.columns)
+        return Coupling(self.estimator.couplings, columns, seen, np.searchsorted(kept, starts), *arrays)
 
 
 def _padded(array: Floats) -> Floats:
@@ -188,7 +180,7 @@ def _padded(array: Floats) -> Floats:
 def _scatters(vectors: Floats, frames: Ints, weights: Floats, starts: Ints) -> Floats:
     """(n, pairs) Σ γ vvᵀ of each Gaussian, whose entries in `frames` and `weights` begin at `starts` (n+1,).
 
-    `vectors` are padded. Here and in `_couple`, what a store spills past a row is overwritten by the next.
+    `vectors` are padded. What a store spills past a row is overwritten by the next.
     """
     count, width = len(starts) - 1, vectors.shape[1]
     pairs = width * (width + 1) // 2
@@ -202,22 +194,6 @@ def _scatters(vectors: Floats, frames: Ints, weights: Floats, starts: Ints) -> F
                     total = total + lanes.load(vectors, frames[entry] * width + first) * value
                 lanes.store(scatters, n * pairs + a * (a + 1) // 2 + first, total)
     return scatters[:count]
-
-
-@kernel
-def _couple(couplings: Floats, gaussians: Ints, vectors: Floats) -> Floats:
-    """Each of `vectors` (n, D) times its Gaussian's symmetric matrix, in float32. `couplings` are padded."""
-    count, dim = vectors.shape
-    products = np.empty((count + lanes.WIDTH, dim), np.float32)
-    for n in range(count):
-        start, ahead = gaussians[n] * dim * dim, gaussians[min(n + 1, count - 1)] * dim * dim
-        for first in range(0, dim, lanes.WIDTH):
-            total = lanes.fill(0.0)
-            for j in range(dim):
-                lanes.prefetch(couplings, ahead + first * dim + j * lanes.WIDTH)
-                total = total + lanes.load(couplings, start + j * dim + first) * vectors[n, j]
-            lanes.store(products, n * dim + first, total)
-    return products[:count]
 
 
 @kernel

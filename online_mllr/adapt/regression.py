@@ -4,7 +4,6 @@ Each row solves G d = k for its *step* d away from the identity, where with ξ t
 G = Σ γ p ξξᵀ and k = Σ γ p (x - μ) ξ. No data and a bias-only transform then need no special case.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +15,6 @@ from online_mllr.kernels import lanes
 from online_mllr.kernels.jit import kernel
 from online_mllr.trees.tree import RegressionTree
 
-# A node's better step, given the node, its G with the prior, that G's factor, and the step that solves it.
-Correction = Callable[[int, Floats, Floats, Floats], Floats]
 _EXTENSION_RIDGE = 0.1  # added in the prior to the variance of XMLLR's entries, which a small class lacks
 
 
@@ -61,12 +58,7 @@ class Regression:
         return targets
 
     def solve(
-        self,
-        grams: Floats,
-        targets: Floats,
-        wanted: Bools,
-        prior_frames: float = 0,
-        correct: Correction | None = None,
+        self, grams: Floats, targets: Floats, wanted: Bools, prior_frames: float = 0
     ) -> tuple[Floats, Bools]:
         """The steps (N, W, D) of the `wanted` nodes, from each node's G and k; and (N,) which were solved.
 
@@ -74,16 +66,8 @@ class Regression:
         with the weight of so many frames, and twice as many below the root.
         """
         steps, solved = np.zeros_like(targets), wanted.copy()
-        factor = np.empty_like(grams[:1])
         prior, weight = self.prior if prior_frames else grams, float(prior_frames)
-        given = grams, targets, prior, weight, self.tree.parents, self._smallest_pivot
-        if correct is None:
-            _descend(steps, solved, factor, *given, 0, len(steps))
-            return steps, solved
-        for node in range(len(steps)):
-            _descend(steps, solved, factor, *given, node, node + 1)
-            if solved[node]:
-                steps[node] = correct(node, grams[node] + weight * prior[node], factor[0], steps[node])
+        _descend(steps, solved, grams, targets, prior, weight, self.tree.parents, self._smallest_pivot)
         return steps, solved
 
     def matrices(self, steps: Floats) -> Floats:
@@ -107,18 +91,16 @@ class Regression:
 def _descend(
     steps: Floats,
     solved: Bools,
-    factor: Floats,
     grams: Floats,
     targets: Floats,
     prior: Floats,
     weight: float,
     parents: Ints,
     smallest: float,
-    start: int,
-    end: int,
 ) -> None:
-    """`Regression.solve` for a range of nodes. `solved` comes as the wanted ones; `factor` is left as the last's."""
-    for node in range(start, end):
+    """`Regression.solve`. `solved` comes as the wanted nodes."""
+    factor = np.empty_like(grams[:1])
+    for node in range(len(steps)):
         step = steps[node]
         if node:
             _mix(step, steps[parents[node]], 0.0, step)

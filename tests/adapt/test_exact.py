@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from online_mllr.acoustic.full import FullMixtures
-from online_mllr.adapt import ascent, exact, rows
+from online_mllr.adapt import ascent, coupling, exact, rows
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.exact import ExactEstimator, full_estimator
 from online_mllr.adapt.options import AdaptOptions
@@ -99,8 +99,38 @@ def test_the_gain_is_the_true_one_and_neither_shortcut_reaches_it():
     assert all(true > gain + 1e-3 for gain, _ in shortcuts)
 
 
-@given(st.integers(0, 1000), st.sampled_from(["mllr", "fmllr"]))
-def test_no_iteration_lowers_the_objective(seed, method):
+@given(st.integers(0, 1000))
+def test_no_iteration_of_mllr_lowers_the_objective(seed):
+    (features, who), values = speaker(200, seed), []
+    for count in range(6):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(coupling, "_MOST_ITERATIONS", count)
+            found = estimate(
+                FULL, features, who, method="mllr", mllr_type="full", **PLAIN | {"threshold": 199}
+            )
+        values.append(likelihood(features, who, means=found.adapted_means(FULL)))
+    assert values[-1] > values[0]
+    assert np.diff(values).min() > -1e-4
+
+
+@pytest.mark.usefixtures("converged")
+@pytest.mark.parametrize("kind", ["full", "diagonal"])
+def test_with_a_prior_each_node_balances_its_speech_against_its_exact_parent(kind):
+    features, who = speaker(300)
+    found = estimate(FULL, features, who, method="mllr", mllr_type=kind, prior_frames=50)
+    means, free = rows.extend(FULL.means), np.ones((6, 7)) if kind == "full" else np.c_[np.eye(6), np.ones(6)]
+    for node, parent in enumerate(TREE.parents):
+        members, moved = TREE.gaussians(node), means @ found.means[node].T
+        errors = (features - moved[who.ids]) * members[who.ids, None]
+        slope = np.einsum("tij,tj,ta->ia", FULL.covariances.inverses[who.ids], errors, means[who.ids])
+        away = moved - (means @ found.means[parent].T if node else FULL.means)
+        frames = (100 if node else 50) * FULL.weights * members / FULL.weights[members].sum()
+        pull = np.einsum("g,gi,ga->ia", frames, away / FULL.variances, means)
+        np.testing.assert_allclose(slope * free, pull * free, atol=0.01)
+
+
+@given(st.integers(0, 1000))
+def test_no_iteration_of_fmllr_lowers_the_objective(seed):
     features, who = speaker(200, seed)
     paths = []
 
@@ -110,11 +140,8 @@ def test_no_iteration_lowers_the_objective(seed, method):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(exact, "ascend", recorded)
-        estimate(FULL, features, who, method=method, mllr_type="full", **PLAIN | {"threshold": 199})
-    if method == "fmllr":
-        values = [likelihood(features, who, point.T) for point in paths[0]]
-    else:
-        values = [likelihood(features, who, means=FULL.means + apply(s.T, FULL.means)) for s in paths[0]]
+        estimate(FULL, features, who, method="fmllr", **PLAIN)
+    values = [likelihood(features, who, point.T) for point in paths[0]]
     assert values[-1] > values[0]
     assert np.diff(values).min() > -1e-4  # the couplings are single precision
 

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Bools, Floats
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.adapt import rows
 from online_mllr.adapt.cross_validation import validated
 from online_mllr.adapt.method import Evidence, Method, Shapes, Speech
 from online_mllr.adapt.refinement import refine, refines
-from online_mllr.adapt.regression import Correction
 from online_mllr.adapt.statistics import Statistics, by_gaussian
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.trees.classes import nearest_chosen
@@ -42,9 +41,8 @@ class Mllr(Method):
             grams, targets = stats.own["mean_grams"], earlier.targets + added
         else:
             grams, targets = self.leaf_sums(stats, transforms)
-        sums = tree.sum_leaves(grams), tree.sum_leaves(targets)
-        steps, solved = regression.solve(
-            *sums, chosen, options.node_prior, self._correction(stats, transforms)
+        steps, solved = self._solve(
+            tree.sum_leaves(grams), tree.sum_leaves(targets), chosen, stats, transforms
         )
         if refines(tree, options):
             steps = refine(regression, options, (grams, targets), transforms.occupancies, steps, solved)
@@ -65,9 +63,11 @@ class Mllr(Method):
         targets = self.estimator.regression.targets(stats.counts, stats.sums, transforms.feature)
         return stats.own["mean_grams"], targets
 
-    def _correction(self, stats: Statistics, transforms: Transforms) -> Correction | None:
-        """Diagonal covariances need none."""
-        return None
+    def _solve(
+        self, grams: Floats, targets: Floats, chosen: Bools, stats: Statistics, transforms: Transforms
+    ) -> tuple[Floats, Bools]:
+        """As `Regression.solve`. Full covariances need the rest too."""
+        return self.estimator.regression.solve(grams, targets, chosen, self.options.node_prior)
 
 
 METHOD = Mllr
