@@ -57,8 +57,8 @@ _COUNT = click.IntRange(min=1)
 )
 @click.option(
     "--units",
-    type=click.Choice(["phones", "states"]),
-    help="What correlation and euclidean start from.  [default: phones]",
+    type=click.Choice(["phones", "states", "pdfs"]),
+    help="What correlation and euclidean start from; pdfs are states in context.  [default: phones]",
 )
 @click.option(
     "--base-classes", type=_COUNT, metavar="N", help="For hard and fuzzy clustering.  [default: 750]"

@@ -20,9 +20,9 @@ from online_mllr.adapt.statistics import add_by_gaussian
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import preset_path
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
 from online_mllr.formats.phone_classes import read_phone_classes
+from online_mllr.formats.transcripts import read_labels
 from online_mllr.models.aligner import BEAM
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
@@ -58,7 +58,7 @@ class TreeOptions:
     leaves: int | None = None
     base_classes: int = 750
     iterations: int | None = None
-    units: Literal["phones", "states"] = "phones"
+    units: Literal["phones", "states", "pdfs"] = "phones"
     phone_classes: str | None = None
     predict: bool = False
     align_beam: float = BEAM
@@ -126,14 +126,14 @@ class TreeBuilder:
             )
         if inputs is None:
             return []
-        if (text := text or inputs.text) is None:
+        if (transcripts := read_labels(text) if text else inputs.transcripts()) is None:
             raise InputError("The training speech has no transcripts. Name them with --text.")
-        transcripts, aligner = read_labels(text), self.model.aligner(lexicon, self.options.align_beam)
+        aligner = self.model.aligner(lexicon, self.options.align_beam)
         phones = aligner.are_phones(transcripts.labels())
 
         def align(key: str, features: Floats) -> Ints:
             if (labels := transcripts.get(key)) is None:
-                raise InputError(f"{text} has no transcript for it. Add one.")
+                raise InputError(transcripts.missing(key))
             return aligner.viterbi(AdaptedModel(self._mixtures), features, aligner.graph(labels, phones))
 
         turns = ((utterance for _, utterance in turn) for _, turn in by_speaker(inputs, Shard()))
@@ -167,7 +167,7 @@ class TreeBuilder:
             if options.method == "hard":
                 return clustering.hard_tree(leaves)
             return clustering.fuzzy_tree(options.leaves or 2, adaptation.fuzzy_sweeps)
-        units = Units.of(acoustic, states=options.units == "states")
+        units = Units.of(acoustic, options.units)
         if options.method == "phonetic":
             file = options.phone_classes or preset_path("arpabet.classes")
             return nested_tree(units, read_phone_classes(file, units.names))

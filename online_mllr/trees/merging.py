@@ -12,6 +12,7 @@ from online_mllr.trees.units import Group, Units, nested_tree
 
 MIN_SPEAKERS = 3  # between any two, everything is correlated
 _LEAST_FRAMES = 1.0
+_LEAST_SPREAD = 1e-9  # below this a variance is rounding error
 _RARE = 0.1  # of the speakers
 
 
@@ -37,7 +38,7 @@ def correlation_tree(mixtures: Mixtures, units: Units, speakers: Sequence[Observ
     hosts[common] = np.arange(len(common))
     groups = [frozenset(np.flatnonzero(hosts == host).tolist()) for host in range(len(common))]
     sums = sums[common]
-    merges = _merge(groups, np.array([_regress(sums, own)[0] for own in sums]))
+    merges = _merge(groups, _regress(sums, sums)[0])
     return nested_tree(units, dict.fromkeys([*groups, *merges], ""), merges)
 
 
@@ -56,8 +57,8 @@ def with_predictors(tree: RegressionTree, mixtures: Mixtures, speakers: Sequence
     nodes, found = tree.sum_leaves(leaves), []
     for place, own in enumerate(leaves):
         above = tree.sum_leaves(np.eye(1, len(leaves), place)[0])  # a leaf with no data adds none to these
-        found.append(_regress(nodes - above[:, None, None] * own, own))
-    correlations, slopes = map(np.array, zip(*found, strict=True))
+        found.append(_regress(nodes - above[:, None, None] * own, own[None]))
+    correlations, slopes = map(np.vstack, zip(*found, strict=True))
     counts = np.zeros(mixtures.num_gaussians) + 1e-6 * mixtures.weights
     for speaker in speakers:
         counts[speaker.gaussians] += speaker.counts
@@ -98,18 +99,24 @@ def _class_sums(mixtures: Mixtures, classes: Ints, count: int, speakers: Sequenc
     return np.stack(sums, axis=1)
 
 
-def _regress(sources: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """The correlations (n,) and slopes (n,) of one class's mean on those of n others, from `_class_sums`.
+def _regress(sources: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """The correlations (m, n) and slopes (m, n) of m classes' means on those of n others, from `_class_sums`.
 
     Only the speakers who said both count. Covariances are averaged over the dimensions.
     """
-    both = ((sources[..., -1] >= _LEAST_FRAMES) & (target[:, -1] >= _LEAST_FRAMES))[..., None]
-    speakers = both.sum(1, keepdims=True)
-    x, y = (both * _means(sums) for sums in (sources, target))
-    x, y = (both * (means - means.sum(1, keepdims=True) / speakers.clip(1)) for means in (x, y))
-    xx, xy, yy = (np.einsum("nsd,nsd->n", a, b) for a, b in ((x, x), (x, y), (y, y)))
-    xy *= speakers.ravel() >= MIN_SPEAKERS
-    return xy / np.sqrt(xx * yy).clip(1e-30), xy / xx.clip(1e-30)
+    has_x, has_y = ((sums[..., -1] >= _LEAST_FRAMES).astype(float) for sums in (sources, targets))
+    x, y = _means(sources) * has_x[..., None], _means(targets) * has_y[..., None]
+    speakers = has_y @ has_x.T
+    xx, yy = has_y @ np.square(x).sum(2).T, np.square(y).sum(2) @ has_x.T
+    xy, shares = y.reshape(len(y), -1) @ x.reshape(len(x), -1).T, 1 / speakers.clip(1)
+    for own_x, own_y in zip(x.T.copy(), y.T.copy(), strict=True):  # each pair of classes has its own centre
+        sum_x, sum_y = has_y @ own_x, own_y.T @ has_x.T
+        xx -= shares * sum_x * sum_x
+        xy -= shares * sum_x * sum_y
+        yy -= shares * sum_y * sum_y
+    xy *= (speakers >= MIN_SPEAKERS) & (np.minimum(xx, yy) > _LEAST_SPREAD)
+    xx, yy = xx.clip(_LEAST_SPREAD), yy.clip(_LEAST_SPREAD)
+    return xy / np.sqrt(xx * yy), xy / xx
 
 
 def _sum_by(classes: Ints, count: int, values: Floats) -> Floats:
@@ -119,9 +126,11 @@ def _sum_by(classes: Ints, count: int, values: Floats) -> Floats:
 
 def _distances(mixtures: Mixtures, units: Units) -> Floats:
     """(U, U) between the units' means, in average standard deviations."""
+    from scipy.spatial.distance import cdist
+
     points = np.column_stack([mixtures.means / _deviations(mixtures), np.ones(mixtures.num_gaussians)])
     means = _means(_sum_by(units.of_gaussians, len(units.names), points * mixtures.weights[:, None]))
-    return np.asarray(np.linalg.norm(means[:, None] - means, axis=2))
+    return np.asarray(cdist(means, means))
 
 
 def _means(sums: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Trees whose leaves are phones or their states."""
+"""Trees whose leaves are phones, their states, or their states in context."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,18 +16,19 @@ Group = frozenset[int]  # of units
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The context-independent phones of speech, or their states."""
+    """The phones of speech, their states, or their pdfs, which are the context-dependent states."""
 
     names: list[str]
     of_gaussians: Ints  # (G,) SILENCE, or a place in `names`
 
     @classmethod
-    def of(cls, acoustic: AcousticModel, states: bool = False) -> "Units":
+    def of(cls, acoustic: AcousticModel, kind: str = "phones") -> "Units":
         """A pdf that several phones share counts as the first one's."""
         phones, owners = acoustic.phones, dict[int, str]()
+        marks = {"phones": "", "states": ".{}", "pdfs": ".{}.{}"}[kind]
         for phone, state, pdf in acoustic.transitions.states.tolist():
             if phone not in phones.silence:
-                owners.setdefault(pdf, phones.base_name(phone) + f".{state + 1}" * states)
+                owners.setdefault(pdf, phones.base_name(phone) + marks.format(state + 1, pdf))
         places = {name: place for place, name in enumerate(dict.fromkeys(owners.values()))}
         pdfs = np.full(acoustic.mixtures.num_pdfs, SILENCE)
         pdfs[list(owners)] = [places[name] for name in owners.values()]

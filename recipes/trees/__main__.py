@@ -22,6 +22,7 @@ TREES = {
     "phonetic": {"method": "phonetic"},
     "correlation": {"method": "correlation"},
     "euclidean": {"method": "euclidean"},
+    "correlation of pdfs": {"method": "correlation", "units": "pdfs"},
     "correlation with prediction": {"method": "correlation", "predict": True},
 }
 PHONE_TREES = list(TREES)[3:]

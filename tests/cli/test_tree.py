@@ -64,6 +64,15 @@ def test_a_correlation_tree_gives_questions_and_reports_bad_utterances(command, 
     assert all(a <= b or b <= a or not a & b for a in questions for b in questions)
 
 
+@pytest.mark.parametrize("method", ["correlation", "euclidean"])
+def test_context_dependent_states_are_leaves_of_their_own(tri1, speech, method):
+    tree = online_mllr.build_tree(tri1, method, units="pdfs", **(speech if method == "correlation" else {}))
+    spoken = ~tri1.acoustic.silent_gaussians
+    pairs = set(zip(tri1.acoustic.mixtures.pdfs[spoken], tree.gaussian_nodes[spoken], strict=True))
+    assert len(pairs) == len(dict(pairs)) == len(tree.leaves) - 1 > 500
+    assert all(re.fullmatch(rf"[A-Z]+\.[123]\.{pdf}", tree.names[leaf]) for pdf, leaf in pairs)
+
+
 @pytest.mark.parametrize(
     ("method", "options", "extra"),
     [
