@@ -1,5 +1,6 @@
 """A tiny file of each format, made by the commands themselves wherever they write one."""
 
+import os
 import shutil
 import struct
 from pathlib import Path
@@ -8,18 +9,42 @@ import numpy as np
 import soundfile
 
 from online_mllr.cli.main import run
+from online_mllr.formats import cache
 from online_mllr.formats.kaldi.tables import TableWriter
+from recipes.fuzzing.foreign import make_mfa, make_sounds, make_sphinx
 
 _TEXTS = {
     "lexicon.txt": "A a\nB b a\nB(2) b\n",
-    "lm.arpa": "\\data\\\nngram 1=4\nngram 2=2\n\n\\1-grams:\n-1 </s>\n-99 <s> -0.5\n-0.5 A -0.2\n-0.5 B\n\n"
-    "\\2-grams:\n-0.1 <s> A\n-0.2 A B\n\n\\end\\\n",
+    "lm.arpa": "\\data\\\nngram 1=4\nngram 2=2\nngram 3=1\n\n\\1-grams:\n-1 </s>\n-99 <s> -0.5\n-0.5 A -0.2\n"
+    "-0.5 B\n\n\\2-grams:\n-0.1 <s> A -0.1\n-0.2 A B\n\n\\3-grams:\n-0.1 <s> A B\n\n\\end\\\n",
+    "g.jsgf": "#JSGF V1.0 UTF-8;\ngrammar g;\n/* one */ public <all> = ( /2/ A {tag} | /0.5/ <g.two> )+ [ B* ];\n"
+    '<two> = "B" <two> | <NULL> | A <VOID>; // end\n',
+    "g.slf": "VERSION=1.0\nbase=10 lmscale=2\nN=4 L=4\nI=0 W=!NULL\nI=1 W=A\nI=2 W=B\nI=3 W=!NULL\n"
+    "J=0 S=0 E=1 l=-0.5\nJ=1 S=1 E=2\nJ=2 S=2 E=1 W=A\nJ=3 S=2 E=3 a=-3\n",
+    "phrases.txt": "A B\nB\n",
+    "new.txt": "C = A B\nD b a b\nA\n",
     "mfcc.conf": "--num-ceps=2\n--use-energy=false\n--dither=0\n",
     "options.conf": "--beam=8 # narrow\n--method=fmllr+mllr+map\n--prior-frames=10\n--leaves=2\n--blocks=1\n",
     "phones.classes": "open: a\nshut: b\n",
     "words.mlf": '#!MLF!#\n"*/u.lab"\n0 100000 A\nB\n.\n',
     "htk/dict": "A a\nB b a\n",
-    "htk/text": "u A B\n",
+    "htk/text": "u A, b.\n",
+    "htk/u.lab": "0 100000 A -80.5\n100000 200000 \\102 -3.0 B\n///\nB\n",
+    "htk/list.scp": "v=u.mfc[1,28]\nu.mfc[0,9]\n",
+    "words.trn": "<s> A B(2) </s> (u -17)\nB (v)\n",
+    "coded/dict": "A [AY] 0.5 a\nB b a\n",
+    "coded/tiedlist": "sil\na\nb\nb+a b\nb-a\nsil-a+b a\n",
+    "coded/config": "TARGETKIND = MFCC_E\nHPARM: SOURCERATE = 1250\nTARGETRATE = 100000.0\nWINDOWSIZE = 250000\n"
+    "NUMCEPS = 1\nNUMCHANS = 6 # few\nLOFREQ = 100\nHIFREQ = 3800\nPREEMCOEF = 0.97\nCEPLIFTER = 22\nESCALE = 1\n"
+    "SILFLOOR = 50\nADDDITHER = 0\nDELTAWINDOW = 2\nFORCECXTEXP = T\nALLOWXWRDEXP = T\n",
+    "plp/dict": "A a\nB b a\n",
+    "plp/config.yaml": "samplerate: 8000\nHCopy:\n  TARGETKIND: PLP_D\n  TARGETRATE: 100000.0\n  NUMCEPS: 1\n"
+    "  LPCORDER: 4\n  COMPRESSFACT: 0.33\n  USEPOWER: T\n  NUMCHANS: 8\n  DELTAWINDOW: 2\n",
+    "prose/r.txt": "“A,” b-a... 12 $3.50 [noise] Zed's\n",
+    "turns/r.TextGrid": 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n0.5\n<exists>\n1\n"IntervalTier"\n'
+    '"ann"\n0\n0.5\n2\n0\n0.4\n"A B"\n0.4\n0.5\n""\n',
+    "message.json": '{"config": {"sample_rate": 16000, "words": 1, "max_alternatives": "2", "phrase_list": ["a b"],'
+    ' "speaker": "ann"}}',
     "sound/wav.scp": "r r.wav\n",
     "sound/segments": "u r 0.01 0.2 0\n",
     "sound/utt2spk": "u s\n",
@@ -45,7 +70,12 @@ features one --model model -o ark,t:text.ark
 
 def make_samples() -> None:
     """In the working directory."""
-    for name, text in (_TEXTS | {"htk/hmmdefs": _mmf()}).items():
+    models = {
+        "htk/hmmdefs": _mmf("USER"),
+        "plp/hmmdefs": _mmf("PLP_D"),
+        "coded/hmmdefs": _mmf("MFCC_E", "b-a"),
+    }
+    for name, text in (_TEXTS | models).items():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text)
     random = np.random.default_rng(0)
@@ -60,6 +90,17 @@ def make_samples() -> None:
         if run(line.split()):
             raise SystemExit(f"online-mllr {line} failed")
     shutil.copy("htk/dict", "binary")
+    Path("lda/cmvn_opts").write_text("--norm-vars=false --skip-dims=0\n")
+    Path("lda/conf/online_decoding.conf").write_text(
+        "--splice-feats=true\n--mfcc-config=conf/mfcc.conf\n--beam=9\n"
+    )
+    for folder in ("prose", "turns"):
+        soundfile.write(f"{folder}/r.wav", random.normal(0, 0.1, 8000), 16000)
+    make_sphinx(random)
+    make_mfa()
+    make_sounds(random)
+    os.environ["ONLINE_MLLR_CACHE"] = "cache"
+    cache.keep("entry", {"numbers": np.arange(5)})
 
 
 def _speech(folder: Path, sentences: list[str], random: np.random.Generator) -> None:
@@ -73,11 +114,11 @@ def _speech(folder: Path, sentences: list[str], random: np.random.Generator) -> 
     (folder / "utt2spk").write_text("".join(f"{key} s{number // 4}\n" for number, key in enumerate(keys)))
 
 
-def _mmf() -> str:
-    head = '~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><USER><DIAGC>\n~v "v" <VARIANCE> 2 1 1\n'
-    head += '~r "tree" <REGTREE> 2 <NODE> 1 2 3 <TNODE> 2 2 <TNODE> 3 4\n'
+def _mmf(kind: str, *triphones: str) -> str:
+    head = f'~o <STREAMINFO> 1 2 <VECSIZE> 2<NULLD><{kind}><DIAGC>\n~v "v" <VARIANCE> 2 1 1\n'
+    head += f'~r "tree" <REGTREE> 2 <NODE> 1 2 3 <TNODE> 2 2 <TNODE> 3 {4 + 2 * len(triphones)}\n'
     head += '~t "t" <TRANSP> 3 0 1 0 0 0.8 0.2 0 0 0\n'
-    for name, mean, leaf in (("sil", 0, 2), ("a", 3, 3), ("b", 6, 3)):
+    for name, mean, leaf in (("sil", 0, 2), ("a", 3, 3), ("b", 6, 3), *((each, 2, 3) for each in triphones)):
         parts = (
             f'<MIXTURE> {n} 0.5 <RCLASS> {leaf} <MEAN> 2 {mean} {mean + n - 1.5} ~v "v"\n' for n in (1, 2)
         )
