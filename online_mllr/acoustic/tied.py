@@ -148,9 +148,8 @@ class TiedMixtures(Mixtures):
     @cached_property
     def scorer(self) -> TiedScorer:
         mixing, tying = self.mixing, self.mixing.tying
-        codewords = Codewords.of(
-            tying.side_by_side(self.means), tying.side_by_side(self.variances), tying.edges
-        )
+        shape = (*tying.sound.shape, self.dim)
+        codewords = Codewords.of(self.means.reshape(shape), self.variances.reshape(shape), tying.edges)
         return TiedScorer(codewords, tying.codebooks, mixing.weights, tying.panels, mixing.arranged)
 
     def exact_log_likelihoods(self, features: Floats, pdfs: Ints) -> Floats:

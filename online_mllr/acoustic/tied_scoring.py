@@ -58,24 +58,19 @@ class Codewords(NamedTuple):
 
     @classmethod
     def of(cls, means: Floats, variances: Floats, edges: Ints) -> "Codewords":
-        """From (C, K, D), with the streams side by side."""
-        books, size, dim = means.shape
-        padding = [(0, 0), (0, -size % lanes.WIDTH), (0, 0)]
-        scales = (2 * variances) ** -0.5
-        terms = lanes_aligned((books, -(-size // lanes.WIDTH), dim, 2, lanes.WIDTH))
-        for index, values in enumerate((scales, means * scales)):
-            terms[:, :, :, index] = (
-                np.pad(values, padding).reshape(books, -1, lanes.WIDTH, dim).swapaxes(2, 3)
-            )
-        peaks = np.add.reduceat(np.log(scales / np.pi**0.5), edges[:-1], axis=2)
-        peaks = np.pad(peaks, padding, constant_values=IMPOSSIBLE).swapaxes(1, 2)
-        return cls(edges, terms, peaks.astype(np.float32, "C"))
+        """From (C, S, K, D), where only a stream's own dimensions count."""
+        books, streams, size, dim = means.shape
+        groups = -(-size // lanes.WIDTH)
+        terms = lanes_aligned((books, groups, dim, 2, lanes.WIDTH))
+        peaks = np.full((books, streams, groups * lanes.WIDTH), IMPOSSIBLE, np.float32)
+        _lay_out(terms, peaks, means, variances, edges)
+        return cls(edges, terms, peaks)
 
 
 def lanes_aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty float32 array in which no 16 lanes straddle two cache lines."""
+    """A zeroed float32 array in which no 16 lanes straddle two cache lines."""
     size = int(np.prod(shape))
-    room = np.empty(size + lanes.WIDTH, np.float32)
+    room = np.zeros(size + lanes.WIDTH, np.float32)
     return room[-room.ctypes.data // 4 % lanes.WIDTH :][:size].reshape(shape)
 
 
@@ -104,7 +99,6 @@ class TiedScorer(Scorer):
         table = np.empty((len(features), self.num_pdfs), np.float32)
         _, streams, size = self.codewords.peaks.shape
         densities = lanes_aligned((streams, _FRAMES, size))
-        densities.fill(0)
         _score(table, self._checked(features), self.codewords, self.panels, self.arranged, densities)
         return table
 
@@ -133,6 +127,24 @@ class TiedScorer(Scorer):
         if features.shape[1:] != (self.codewords.edges[-1],):
             raise ValueError(f"cannot score {features.shape} in {self.codewords.edges[-1]} dimensions")
         return np.require(features, np.float32, ["C", "W"])
+
+
+@kernel
+def _lay_out(terms: Floats, peaks: Floats, means: Floats, variances: Floats, edges: Ints) -> None:
+    books, streams, size, _ = means.shape
+    for book in range(books):
+        for stream in range(streams):
+            for k in range(size):
+                own, lane, height, peak = terms[book, k // lanes.WIDTH], k % lanes.WIDTH, 1.0, 0.0
+                for d in range(edges[stream], edges[stream + 1]):
+                    scale = 1 / np.sqrt(2 * variances[book, stream, k, d])
+                    own[d, 0, lane], own[d, 1, lane] = scale, scale * means[book, stream, k, d]
+                    height *= scale / np.sqrt(np.pi)
+                    if (
+                        not 1e-200 < height < 1e200
+                    ):  # a logarithm for each dimension would cost more than the rest
+                        height, peak = 1.0, peak + np.log(height)
+                peaks[book, stream, k] = peak + np.log(height)
 
 
 @kernel
