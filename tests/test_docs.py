@@ -24,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A command that matches one of these is checked against the real command line, but not run.
 ONLY_PARSED = (
     r"^python -m recipes\.",  # long experiments, most of them on whole corpora
-    r" --scheduler\b",  # needs a cluster; tests/test_cluster.py starts one
+    r" --scheduler\b",  # needs a cluster; tests/parallel/test_cluster.py starts one
     r"^online-mllr serve\b",  # runs until it is stopped; tests/serve starts it
 )
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
