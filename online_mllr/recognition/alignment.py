@@ -26,7 +26,7 @@ from online_mllr.recognition.placing import Placement, Placer
 from online_mllr.recognition.results import Result, Word
 from online_mllr.speaker.speaker import Speaker
 
-_ENOUGH = 60.0  # seconds of a speaker to adapt on: more moves the boundaries no further
+_ENOUGH = 60.0  # seconds of a speaker's words to adapt on, which keeps the first pass short
 
 _log = logging.getLogger(__name__)
 

@@ -15,7 +15,8 @@ from online_mllr.graph.spelling import Speller
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
 
-_SEARCHES = (SearchOptions(400.0, 5000, 1.0), SearchOptions(4000.0, 20000, 1.0))
+# Skips keep every word's start inside a wide beam, so the wide one is for graphs without them, or a last resort.
+_NARROW, _WIDE = SearchOptions(250.0, 5000, 1.0), SearchOptions(16000.0, 10000, 1.0)
 _BLOCK = 1000  # frames scored at once
 _KEPT_SCORES = 1 << 25  # more than these are computed again rather than held
 _RELUCTANCE = 2.0  # a frame's cost in either filler, so that words that fit poorly are still placed
@@ -88,15 +89,19 @@ class Placer:
             if heard + _IN_PAUSES * (~speech[frames]).sum() >= _FASTEST * phones:
                 overruled |= not found.issuperset(places)
                 found.update(places)
-            if found.issuperset(places) and heard <= _SLOWEST * phones and not sound.issuperset(places):
-                overruled |= bool(first.astray[frames].any())
-            else:
+            strayed, whole = first.astray[frames].any(), found.issuperset(places)
+            if whole and heard <= _SLOWEST * phones and not sound.issuperset(places):
+                overruled |= bool(strayed)
+            elif strayed or not whole:
                 detours.update(places, [places.stop])
         if not overruled:
             return first
         kept = sorted(found)
         allowed = set(np.searchsorted(kept, sorted(detours)).tolist())
-        second = self._search(model, features, [tokens[place] for place in kept], allowed, False, _RELUCTANCE)
+        try:
+            second = self._search(model, features, [tokens[at] for at in kept], allowed, False, _RELUCTANCE)
+        except InputError:
+            return first
         phones_by_place = {kept[place]: spans for place, spans in second.phones.items()}
         return Placement(phones_by_place, second.alignment, second.fit, second.astray)
 
@@ -119,7 +124,7 @@ class Placer:
         table = _Table(self.fillers, model, features, transitions.pdfs[built.graph.arcs["label"]], reluctance)
         columns = table.columns[transitions.pdfs]
         network = Network(built.graph, columns)
-        for options in _SEARCHES:
+        for options in (_NARROW, _WIDE) if skips else (_WIDE,):
             decoder = Decoder(network, options)
             for _, scores in table.blocks():
                 decoder.advance_scored(scores)
