@@ -114,7 +114,7 @@ class Fits:
     def _say_worst(self, folder: Path) -> None:
         shown = self._stretches[:_SHOWN]
         width = max(len("file"), *(len(str(each.spoken.recording)) for each in shown))
-        say(f"Worst fits (above 0 is sound; all are in {folder / STRETCHES}, and by file in {FILES}):")
+        say(f"Worst fits, of those in {folder / STRETCHES}. Near 0 or below, the words are probably wrong.")
         say(f"  {'fit':>5}  {'file':<{width}}  {'from':>8}  {'to':>8}  words")
         for spoken, each in shown:
             text = each.text if len(each.text) <= _WIDTH else each.text[: _WIDTH - 3] + "..."

@@ -74,10 +74,10 @@ def _labels(tiers: Tiers, seconds: float) -> Iterator[str]:
     words, now = {word.start: [word.text] for word in tiers.words}, 0.0
     for start, end, phone in tiers.phones:
         if start > now:
-            yield line(now, start, _PAUSE)
+            yield line(now, start, _PAUSE, _PAUSE)
         yield line(start, now := end, phone, *words.get(start, ()))
     if seconds > now:
-        yield line(now, seconds, _PAUSE)
+        yield line(now, seconds, _PAUSE, _PAUSE)
 
 
 FORMATS: dict[str, tuple[str, Callable[[Annotation], bytes]]] = {  # each one's suffix and encoder

@@ -17,7 +17,7 @@ from online_mllr.search.graph import Graph
 
 # Costs are in the units of unscaled log likelihoods.
 _LEXICON_WEIGHT = 10.0  # as MFA weighs the odds of pronunciations and pauses
-_TURN = 50.0  # to leave the transcript, and again to rejoin it
+TURN = 50.0  # to leave the transcript, and again to rejoin it
 _SKIP, _ALL_SKIPS = 3.0, 150.0  # for a word, unless passing all of them would then take more than a beam
 
 
@@ -38,6 +38,7 @@ class Span(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class ScriptGraph:
     graph: Graph
+    tokens: Sequence[Token]
     said: list[tuple[int, tuple[int, ...]]]  # by word id less 1: the token's place, and the phones
 
 
@@ -80,8 +81,10 @@ class Script:
         draft.arcs = [(*arc[:4], _LEXICON_WEIGHT * arc[4]) for arc in draft.arcs]
         if pause != self._phones.optional_silence:
             self._add_silent_ends(draft)
-        self._add_detours(draft, detours, min(_SKIP, _ALL_SKIPS / (len(tokens) + 1)) if skips else None)
-        return ScriptGraph(self._compiler.finished(draft), said)
+        self._add_detours(
+            draft, detours, len(tokens), min(_SKIP, _ALL_SKIPS / (len(tokens) + 1)) if skips else None
+        )
+        return ScriptGraph(self._compiler.finished(draft), tokens, said)
 
     def deal(self, graph: ScriptGraph, words: Ints, spans: Sequence[Span]) -> dict[int, list[Span]]:
         """The phones of each token that a path has said, by its place. A pause that ends a word is left out."""
@@ -96,13 +99,26 @@ class Script:
                     (index for index in range(at, len(spans)) if spans[index].phone == phone), len(spans)
                 )
                 if at == len(spans):  # the path was cut short
-                    return dealt
+                    return self._evened(dealt, graph.tokens)
                 own.append(spans[at])
                 at += 1
             while len(own) > 1 and own[-1].phone in (self._short_pause, self._phones.optional_silence):
                 own.pop()
             if own:
                 dealt.setdefault(place, []).extend(own)
+        return self._evened(dealt, graph.tokens)
+
+    def _evened(self, dealt: dict[int, list[Span]], tokens: Sequence[Token]) -> dict[int, list[Span]]:
+        """Nothing in the sound parts two unknown words in a row, so their spellings do."""
+        for place, (span, *_) in dealt.items():
+            before = dealt[place - 1][-1] if place - 1 in dealt else None
+            if before and before.phone == span.phone == self._fillers.noise and before.end == span.start:
+                first, second = (len(tokens[each].spelling) for each in (place - 1, place))
+                middle = before.start + 1 + (span.end - before.start - 2) * first // (first + second)
+                dealt[place - 1][-1], dealt[place][0] = (
+                    before._replace(end=middle),
+                    span._replace(start=middle),
+                )
         return dealt
 
     def _readings(self, word: str) -> tuple[Reading, ...]:
@@ -132,14 +148,15 @@ class Script:
         draft.arcs += [(state, end, silence, 0, cost) for state, cost in draft.finals.items()]
         draft.start, draft.finals[end] = start, 0.0
 
-    def _add_detours(self, draft: Draft, places: Collection[int], skip: float | None) -> None:
+    def _add_detours(self, draft: Draft, places: Collection[int], last: int, skip: float | None) -> None:
         """The phone comes twice, so that all ways onto the chain of skips have one context."""
         detour, lost = self._fillers.detour, {place: draft.add_states(2) + 1 for place in places}
         for place, state in lost.items():
             draft.arcs += [
-                (place, state - 1, detour, 0, _TURN),
+                (place, state - 1, detour, 0, TURN if place else 0.0),
                 (state - 1, state, detour, 0, 0.0),
-                (state, place, 0, 0, _TURN),
+                (state, place, 0, 0, TURN if place < last else 0.0),
             ]
             if skip is not None and place + 1 in lost:
                 draft.arcs.append((state, lost[place + 1], 0, 0, skip))
+                draft.finals[state] = TURN + skip * (last - place)  # the chain's end may be out of the beam

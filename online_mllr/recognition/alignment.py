@@ -1,10 +1,13 @@
 """Forced alignment as people want it: align, adapt to the speaker, and align again."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from numbers import Real
 from pathlib import Path
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +30,8 @@ from online_mllr.recognition.results import Result, Word
 from online_mllr.speaker.speaker import Speaker
 
 _ENOUGH = 60.0  # seconds of a speaker's words to adapt on, which keeps the first pass short
+_RECENT = 200  # words, whose fits say what to expect of the next
+_QUIETEST = 0.05  # the share of frames that are taken for the room
 
 _log = logging.getLogger(__name__)
 
@@ -52,9 +57,14 @@ def align(
     `sound` is as for `Recognizer.accept`, and of any length. `options` are those of the command line, such as
     `adapt="none"`. A warning names unknown words, which become the phone `spn`, and words that were not said.
     """
-    for name, value, kind in (("model", model, Model), ("text", text, str)):
-        if not isinstance(value, kind):
-            raise OptionError(f"{name} must be a {kind.__name__}, not {type(value).__name__}.")
+    for name, value, kinds in (
+        ("model", model, (Model,)),
+        ("sample_rate", sample_rate, (Real, NoneType)),
+        ("text", text, (str,)),
+        ("lexicon", lexicon, (str, os.PathLike, NoneType)),
+    ):
+        if not isinstance(value, kinds):
+            raise OptionError(f"{name} must be a {kinds[0].__name__}, not {type(value).__name__}.")
     frontend = model.audio_frontend()
     alignment = Alignment(model, None if lexicon is None else Path(lexicon), options)
     listener = Listener(
@@ -93,6 +103,7 @@ class Alignment:
         static = {"cmvn": "speaker"} if model.defaults.get("cmvn", "online") == "online" else {}
         self._speaker = Speaker(model, None, None, {"adapt": "static", **static, **options})
         self._speaker.refuse_supervised()
+        self._fits: list[float] = []
         if (
             self._speaker.options.mode.cmvn == "online"
             or self._speaker.options.adaptation.classes == "iterative"
@@ -104,7 +115,7 @@ class Alignment:
             raise InputError("its transcript has no words. Write them, or remove it.")
         if len(frames) < 3:
             raise InputError("it is too short to hold a word. Remove it.")
-        return Reading(frames, tokens)
+        return Reading(self._without_zeros(frames), tokens)
 
     def learn(self, readings: Sequence[Reading]) -> None:
         """The first pass, over utterances from all through the list, until the speaker is known well enough."""
@@ -145,14 +156,23 @@ class Alignment:
         whole = timed("", 0, len(found.alignment))
         return Result(tuple(words), whole.start, whole.end, found.alignment, phones=tuple(phones))
 
+    def _without_zeros(self, frames: Floats) -> Floats:
+        """Digital silence that the front end lets through becomes the recording's own quiet, which a pause fits."""
+        if (frontend := self._model.frontend) is None or not self._model.is_raw(frames):
+            return frames
+        sound = frontend.dropouts.sound(frames)
+        if not (zeros := ~sound & frontend.dropouts.countable(frames)).any() or not sound.any():
+            return frames
+        levels = frames[:, frontend.cepstra.level_column]
+        quiet = frames[sound & (levels <= np.quantile(levels[sound], _QUIETEST))].mean(axis=0)
+        return np.where(zeros[:, None], quiet, frames)
+
     def _pieces(self, reading: Reading) -> Iterator[tuple[Floats, int, Placement]]:
         model, features = self._speaker.adapted, self._speaker.normaliser.accept(reading.frames, last=True)
         for frames, tokens in cut(self._placer, model, features, reading.tokens):
-            yield (
-                features[frames],
-                tokens.start,
-                self._placer.place(model, features[frames], reading.tokens[tokens]),
-            )
+            found = self._placer.place(model, features[frames], reading.tokens[tokens], self._fits)
+            self._fits = [*self._fits, *found.word_fits][-_RECENT:]
+            yield features[frames], tokens.start, found
 
     def _count(self, features: Floats, found: Placement) -> int:
         """Add all but fillers and words that seem wrong to the statistics. Returns how many frames of words."""

@@ -13,7 +13,8 @@ from online_mllr.graph.script import Token
 from online_mllr.recognition.placing import Placement, Placer
 
 _WINDOW = 4000  # frames
-_REACHES: tuple[int, ...] = (250, 1000, 4000)  # words looked for; the next is tried if none is found
+_REACHES = (250, 1000, 4000)  # words looked for; the next is tried if none is found
+_PATIENCE = 4  # while nothing is found, only one window in so many pays for looking far ahead
 _SURE = 4  # words in a row on either side of a cut
 _PAUSE = 15  # frames that make a good place for one
 _SHORTEST = 500  # frames of a piece
@@ -27,9 +28,9 @@ class Piece(NamedTuple):
 def cut(placer: Placer, model: AdaptedModel, features: Floats, tokens: Sequence[Token]) -> Iterator[Piece]:
     """The pieces cover all the features (T, D). Words beyond the last of the reaches are given up."""
     frame = place = 0  # of the last cut
-    start, reaches = 0, _REACHES
+    start = misses = 0
     while len(features) - start > _WINDOW and len(tokens) - place >= 2 * _SURE:
-        for reach in reaches:
+        for reach in _REACHES[: 1 if misses % _PATIENCE else None]:
             cuts = _cuts(placer.spot(model, features[start : start + _WINDOW], tokens[place : place + reach]))
             if cuts or place + reach >= len(tokens):
                 break
@@ -37,7 +38,7 @@ def cut(placer: Placer, model: AdaptedModel, features: Floats, tokens: Sequence[
         for at, word in cuts:
             yield Piece(slice(frame, start + at), slice(place, first + word))
             frame, place = start + at, first + word
-        start, reaches = (frame, _REACHES) if cuts else (start + _WINDOW * 3 // 4, _REACHES[-1:])
+        start, misses = (frame, 0) if cuts else (start + _WINDOW * 3 // 4, misses + 1)
     yield Piece(slice(frame, len(features)), slice(place, place + _REACHES[-1]))
 
 

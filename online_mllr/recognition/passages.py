@@ -9,7 +9,7 @@ from online_mllr.graph.script import Token
 from online_mllr.recognition.placing import Placement
 
 UNSPOKEN, UNTRANSCRIBED, UNKNOWN = "not spoken", "not in the transcript", "unknown word"
-MISMATCH = -5.0  # about the fit of wrong words
+MISMATCH = -5.0  # the fit that a fault is given: below that of most wrong words
 _WORST_FRAME = -20.0  # so that a click does not decide
 # In frames.
 _PAUSE, _SHORTEST, _LONGEST = 10, 150, 400
@@ -44,10 +44,11 @@ def passages(found: Placement, tokens: Sequence[Token], start: float, frame_seco
                 passage(int(speech[0]), int(speech[-1]) + 1, MISMATCH, len(speech), (), UNTRANSCRIBED)
             )
     for places in _phrases(found):
-        spans = [span for place in places for span in found.phones[place]]
+        known = [place for place in places if tokens[place].readings]
+        spans = [span for place in known or places for span in found.phones[place]]
         fits = np.concatenate([found.fit[span.start : span.end] for span in spans]).clip(_WORST_FRAME)
-        problem = "" if all(tokens[place].readings for place in places) else UNKNOWN
-        every.append(passage(spans[0].start, spans[-1].end, float(fits.mean()), len(fits), places, problem))
+        first, last = found.phones[places[0]][0].start, found.phones[places[-1]][-1].end
+        every.append(passage(first, last, float(fits.mean()), len(fits), places, UNKNOWN * (known != places)))
     return sorted(every)
 
 

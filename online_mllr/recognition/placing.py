@@ -10,16 +10,18 @@ from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.fillers import Fillers
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError
-from online_mllr.graph.script import Script, Span, Token
+from online_mllr.graph.script import TURN, Script, Span, Token
 from online_mllr.graph.spelling import Speller
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
 
 # Skips keep every word's start inside a wide beam, so the wide one is for graphs without them, or a last resort.
-_NARROW, _WIDE = SearchOptions(250.0, 5000, 1.0), SearchOptions(16000.0, 10000, 1.0)
+_NARROW, _WIDE = 250.0, 16000.0
+_ACTIVE, _ACTIVE_A_WORD = 10000, 8
 _BLOCK = 1000  # frames scored at once
 _KEPT_SCORES = 1 << 25  # more than these are computed again rather than held
-_RELUCTANCE = 2.0  # a frame's cost in either filler, so that words that fit poorly are still placed
+# The fit that the fillers are given: at least the one, and the other less than that of a good word.
+_LOWEST_LEVEL, _BEHIND = -2.0, 4.0
 _RUN, _SURE = 5, 20.0  # words in a row are sure if each gains so much, on average, over any speech
 _FASTEST, _SLOWEST = 4, 20  # frames a phone, over a phrase
 _IN_PAUSES = 0.5  # how much of what seems a pause may be quiet speech
@@ -42,6 +44,12 @@ class Placement:
             at += len(part.alignment)
         arrays = ([getattr(part, name) for _, part in parts] for name in ("alignment", "fit", "astray"))
         return cls(phones, *map(np.concatenate, arrays))
+
+    @property
+    def word_fits(self) -> list[float]:
+        """The mean of each known word."""
+        frames = (slice(spans[0].start, spans[-1].end) for spans in self.phones.values())
+        return [float(self.fit[each].mean()) for each in frames if self.alignment[each.start]]
 
     def gaps(self, tokens: int, places: Iterable[int]) -> Iterator[tuple[range, slice]]:
         """Around and between some of the tokens that were found: the places of the others, and the frames."""
@@ -70,11 +78,15 @@ class Placer:
     def __init__(self, fillers: Fillers, speller: Speller) -> None:
         self.fillers, self.script = fillers, Script(fillers, speller)
 
-    def place(self, model: AdaptedModel, features: Floats, tokens: Sequence[Token]) -> Placement:
-        """A model that suits the speech poorly would rather leave the transcript than follow it. So between words
+    def place(
+        self, model: AdaptedModel, features: Floats, tokens: Sequence[Token], earlier: Sequence[float] = ()
+    ) -> Placement:
+        """`earlier` are `word_fits` of the same speaker.
+
+        A model that suits the speech poorly would rather leave the transcript than follow it. So between words
         that are sure, the transcript is doubted only if it is far too long or too short for the speech.
         """
-        first = self._search(model, features, tokens, range(len(tokens) + 1), True, _RELUCTANCE)
+        first, level = self._explore(model, features, tokens, earlier)
         if len(first.phones) == len(tokens) and not first.astray.any():
             return first
         speech = first.astray.copy()
@@ -99,7 +111,7 @@ class Placer:
         kept = sorted(found)
         allowed = set(np.searchsorted(kept, sorted(detours)).tolist())
         try:
-            second = self._search(model, features, [tokens[at] for at in kept], allowed, False, _RELUCTANCE)
+            second = self._search(model, features, [tokens[at] for at in kept], allowed, False, level)
         except InputError:
             return first
         phones_by_place = {kept[place]: spans for place, spans in second.phones.items()}
@@ -109,6 +121,18 @@ class Placer:
         """Only the words that are surely there, in speech that may stop anywhere in the transcript."""
         return self._search(model, features, tokens, range(len(tokens) + 1), True, 0.0, ends=False)
 
+    def _explore(
+        self, model: AdaptedModel, features: Floats, tokens: Sequence[Token], earlier: Sequence[float]
+    ) -> tuple[Placement, float]:
+        """With every way out of the transcript open; and the fit that the fillers were given."""
+        anywhere, level = range(len(tokens) + 1), _level(earlier)
+        found = self._search(model, features, tokens, anywhere, True, level)
+        own = _level(found.word_fits)
+        gains = np.cumsum(np.where(found.alignment > 0, own - found.fit, 0))
+        if own < level + 1 or (gains - np.minimum.accumulate(gains.clip(max=0))).max() < TURN:
+            return found, level
+        return self._search(model, features, tokens, anywhere, True, own), own
+
     def _search(
         self,
         model: AdaptedModel,
@@ -116,16 +140,16 @@ class Placer:
         tokens: Sequence[Token],
         detours: Collection[int],
         skips: bool,
-        reluctance: float,
+        level: float,
         ends: bool = True,
     ) -> Placement:
         transitions = self.fillers.acoustic.transitions
         built = self.script.graph(tokens, detours, skips)
-        table = _Table(self.fillers, model, features, transitions.pdfs[built.graph.arcs["label"]], reluctance)
+        table = _Table(self.fillers, model, features, transitions.pdfs[built.graph.arcs["label"]], level)
         columns = table.columns[transitions.pdfs]
         network = Network(built.graph, columns)
-        for options in (_NARROW, _WIDE) if skips else (_WIDE,):
-            decoder = Decoder(network, options)
+        for beam in (_NARROW, _WIDE) if skips else (_WIDE,):
+            decoder = Decoder(network, SearchOptions(beam, max(_ACTIVE, _ACTIVE_A_WORD * len(tokens)), 1.0))
             for _, scores in table.blocks():
                 decoder.advance_scored(scores)
             path = decoder.best_path(final=ends)
@@ -138,19 +162,25 @@ class Placer:
         fit, astray = np.empty(len(features), np.float32), phones == self.fillers.detour
         for frames, scores in table.blocks():
             chosen = scores[np.arange(len(scores)), columns[path.alignment[frames]]]
-            fit[frames] = chosen - scores[:, -2] - reluctance * (phones[frames] < self.fillers.noise)
-            astray[frames] &= scores[:, -1] <= scores[:, -2] + reluctance
+            fit[frames] = chosen - scores[:, -2] + level * (phones[frames] < self.fillers.noise)
+            astray[frames] &= scores[:, -1] <= scores[:, -2] - min(level, 0)
         alignment = np.where(phones < self.fillers.noise, path.alignment, 0)
         return Placement(self.script.deal(built, path.words, spans), alignment, fit, astray)
+
+
+def _level(word_fits: Sequence[float]) -> float:
+    """Where the right words fit well, wrong ones fit better too, so the fillers follow at a distance."""
+    good = float(np.quantile(word_fits, 0.75)) if len(word_fits) >= _RUN else -np.inf
+    return max(good - _BEHIND, _LOWEST_LEVEL)
 
 
 class _Table:
     """The log likelihoods that a graph with these `pdfs` needs. The last two columns are the fillers'."""
 
     def __init__(
-        self, fillers: Fillers, model: AdaptedModel, features: Floats, pdfs: Ints, reluctance: float
+        self, fillers: Fillers, model: AdaptedModel, features: Floats, pdfs: Ints, level: float
     ) -> None:
-        self._fillers, self._model, self._features, self._reluctance = fillers, model, features, reluctance
+        self._fillers, self._model, self._features, self._level = fillers, model, features, level
         self._pdfs = fillers.columns(pdfs)
         self.columns = np.zeros(fillers.first_pdf + 2, np.int64)  # by pdf
         self.columns[[*self._pdfs.tolist(), -2, -1]] = np.arange(len(self._pdfs) + 2)
@@ -167,5 +197,5 @@ class _Table:
     def _score(self, features: Floats) -> Floats:
         scores = self._model.mixtures.scorer.log_likelihoods(self._model.transform(features), self._pdfs)
         speech, pause = self._fillers.backgrounds(scores, self._pdfs)
-        speech -= self._reluctance
+        speech += self._level
         return np.column_stack([scores, speech, np.maximum(speech, pause)])

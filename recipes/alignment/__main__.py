@@ -15,7 +15,7 @@ from recipes.commands import Stopwatch, run
 from recipes.corpus import Corpus, sound_of
 from recipes.tables import FOLDER, print_table, speakers_option, work_option
 
-PARTS = ("hvite", "boundaries", "long", "speed")
+PARTS = ("hvite", "boundaries", "long", "hard", "speed")
 _ENGLISH = "en-us"
 
 
@@ -32,7 +32,9 @@ def main(shared, only, speakers, work):
     if "boundaries" in parts:
         boundaries(shared / "reference" / "mfa")
     if "long" in parts:
-        long.report(speech / "long", work / "long", _ENGLISH)
+        long.each_recording(speech / "long", work / "long", _ENGLISH, speakers)
+    if "hard" in parts:
+        long.hard_cases(speech / "long", work / "hard", _ENGLISH)
     if "speed" in parts:
         speed(Corpus(speech / "dev", speakers), work)
 

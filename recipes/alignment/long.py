@@ -26,7 +26,7 @@ def recordings(folder):
     """Each one's file and sentences."""
     text, files, sentences = read_words(folder / "text"), read_list(folder / "wav.scp"), {}
     for key, (name, start, end) in read_words(folder / "segments").items():
-        sentences.setdefault(files[name], []).append(Sentence(float(start), float(end), text[key]))
+        sentences.setdefault(folder / files[name], []).append(Sentence(float(start), float(end), text[key]))
     return {file: sorted(own) for file, own in sentences.items()}
 
 
@@ -43,7 +43,7 @@ def measure(sound, sentences, work, model):
     """The spoken words, the percentage of them that is right, and the run."""
     write_lines(work / "transcript.txt", (" ".join(each.words) for each in sentences))
     ran = run("align", sound, text=work / "transcript.txt", model=model, output=work, format="json")
-    found = json.loads(next(work.glob(f"{sound.stem}.json")).read_text())["words"]
+    found = json.loads((work / f"{sound.stem}.json").read_text())["words"]
     written = [(word, each) for each in sentences for word in each.words]
     right = 0
     matcher = SequenceMatcher(None, [word for word, _ in written], [each["word"] for each in found], False)
@@ -66,13 +66,23 @@ def joined(every, minutes, path):
     return sentences
 
 
-def report(folder, work, model):
-    every = {folder / file: own for file, own in recordings(folder).items()}
-    cases = [(file.stem, file, own) for file, own in every.items()]
-    (_, first, sentences), others = cases[0], cases[-1][2]
-    cases += [(f"{first.stem}, 3 sentences in 10 damaged", first, list(damaged(sentences, others)))]
+def each_recording(folder, work, model, speakers):
+    every = list(recordings(folder).items())[:speakers]
+    _report([(file.stem, file, own) for file, own in every], work, model)
+
+
+def hard_cases(folder, work, model):
+    every = recordings(folder)
+    (first, sentences), *_, (_, others) = every.items()
     work.mkdir(parents=True, exist_ok=True)
-    cases += [("an hour of them", work / "hour.wav", joined(every, 60, work / "hour.wav"))]
+    cases = [
+        (f"{first.stem}, 3 sentences in 10 damaged", first, list(damaged(sentences, others))),
+        ("an hour of them", work / "hour.wav", joined(every, 60, work / "hour.wav")),
+    ]
+    _report(cases, work, model)
+
+
+def _report(cases, work, model):
     rows = []
     for name, sound, own in cases:
         count, percent, ran = measure(sound, own, work, model)

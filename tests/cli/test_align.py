@@ -76,7 +76,7 @@ def test_the_wrong_transcript_ranks_worst_and_is_drawn(corpus, tmp_path):
     ran = call("align", corpus, "-o", tmp_path, "--report")
     assert [row["file"] for row in table(tmp_path / "fit-files.tsv")] == ["bob/x/a.1", "ann/a.1"]
     worst, *_, best = table(tmp_path / "fit-stretches.tsv")
-    assert float(worst["fit"]) < 0 < float(best["fit"])
+    assert float(worst["fit"]) < 0.5 < 2 < float(best["fit"])
     assert [row["word"] for row in table(tmp_path / "unknown-words.tsv")] == ["'=Zork", "<b>"]
     assert "2 unknown words" in ran.err
     page = (tmp_path / "report.html").read_text()

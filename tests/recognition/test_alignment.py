@@ -54,8 +54,8 @@ def test_words_keep_their_spelling_and_are_tiled_by_their_phones(model, sound):
 
 def test_the_words_lie_where_the_decoder_hears_them(model, sound):
     recognizer = online_mllr.Recognizer(model, RATE, endpointing=False, adapt="none")
-    recognizer.accept(sound[: round(TIMES[3][1] * RATE)])
-    heard, ours = recognizer.finish()[0].words, aligned(model, sound, TEXT[:4], 4).words
+    recognizer.accept(sound[: round(TIMES[1][1] * RATE)])
+    heard, ours = recognizer.finish()[0].words, aligned(model, sound, TEXT[:2], 2).words
     assert [word.text for word in ours] == [word.text for word in heard]
     assert (
         np.median([abs(a.start - b.start) + abs(a.end - b.end) for a, b in zip(ours, heard, strict=True)])

@@ -44,7 +44,9 @@ def alignment_page(fits: Fits, source: str) -> str:
             "body",
             tag("h1", _TITLE),
             tag("p.note", f"{source} · {counted(len(fits.files), 'recording')}"),
-            tag("p", "The worst stretches come first. A fit above 0 is sound; wrong words give about −5."),
+            tag(
+                "p", "The worst stretches come first. At a fit near 0 or below, the words are probably wrong."
+            ),
             *(
                 part
                 for (each, tiers), sound in zip(fits.worst, sounds, strict=True)
@@ -65,7 +67,7 @@ def _section(stretch: Stretch, tiers: Tiers, sound: tuple[Floats, int, float] | 
         f" · {passage.start:.2f} to {passage.end:.2f} s · {spoken.utterance.speaker} · fit {passage.fit:.1f}"
     )
     problem = [tag("mark", passage.problem), " "] if passage.problem else []
-    figure = Figure(figsize=(11.5, 3.3))
+    figure = Figure(figsize=(13, 3.3))
     top, *rows = figure.subplots(3, sharex=True, height_ratios=(6, 1, 1), gridspec_kw={"hspace": 0})
     first, last = _view(stretch)
     if sound:
@@ -78,6 +80,8 @@ def _section(stretch: Stretch, tiers: Tiers, sound: tuple[Floats, int, float] | 
         axes.axvspan(passage.start - 0.005, passage.end + 0.005, color="#fee2e2", zorder=0)
     for edge in {time for word in tiers.words for time in word[:2] if first < time < last}:
         top.axvline(edge, color="#1d4ed8", linewidth=0.7, linestyle=":")
+    for axes in (top, rows[0]):
+        axes.tick_params(axis="x", length=0)
     rows[-1].set_xlabel("seconds")
     rows[-1].ticklabel_format(axis="x", useOffset=False)
     return [
@@ -148,7 +152,7 @@ def _draw_tier(axes: Axes, name: str, intervals: Sequence[Interval], first: floa
     axes.vlines([time for each in shown for time in each[:2]], 0, 1, color="#1d4ed8", linewidth=0.8)
     for start, end, text in shown:
         start, end = max(start, first), min(end, last)
-        room = (end - start) / (last - first) * 900 / len(text)  # the size of type that would fill it
+        room = (end - start) / (last - first) * 950 / len(text)  # the size of type that would fill it
         upright = room >= 6 or len(text) == 1
         axes.text(
             (start + end) / 2,
