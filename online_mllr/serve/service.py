@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,7 @@ class Service:
         self._compiling = threading.Lock()  # so that many clients with one list compile it once
         self._compiled = lru_cache(_KEPT_GRAPHS)(self._compile)
         warm_up(self.recognizer(None, confidence=True, nbest=2))
-        self.adapter(None).model.log_likelihoods(np.zeros((1, model.dim), np.float32))  # the page's kernel
+        self._warm_up_page()
 
     def recognizer(
         self, profile: Profile | None, rate: int | None = None, model: Model | None = None, **changes: Any
@@ -77,6 +78,12 @@ class Service:
                 raise Refusal(
                     'The server cannot build a graph from this "phrase_list". See its log.'
                 ) from None
+
+    def _warm_up_page(self) -> None:
+        unadapted, features = self.adapter(None).model, np.zeros((100, self.model.dim), np.float32)
+        unadapted.log_likelihoods(features)
+        with suppress(InputError):  # a model that can align nothing still recognises
+            self.aligner.viterbi(unadapted, features, self.aligner.graph([]))
 
     def _compile(self, phrases: tuple[str, ...]) -> tuple[Model, str | None]:
         lines = [[word for word in phrase.split() if word != ANYTHING_ELSE] for phrase in phrases]

@@ -133,6 +133,7 @@ export class Lines {
     form.addEventListener("keydown", ({ key }) => key === "Escape" && leave());
     form.onsubmit = async (event) => {
       event.preventDefault();
+      Object.assign(note, { textContent: "Teaching…", className: "note" });
       const { problem, taught } = await this.#teach(line.number, input.value);
       if (problem) return Object.assign(note, { textContent: problem, className: "note failed" });
       this.#draw(Object.assign(line, { taught }));
