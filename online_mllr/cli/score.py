@@ -110,8 +110,8 @@ def _read(name: str) -> dict[str, list[str]]:
         transcripts = read_labels(source)
     else:
         transcripts = parse_transcripts(read_list(source), source)
-    for fault in transcripts.faults.values():
-        raise InputError(fault)
+    for key in sorted(transcripts.faults.keys() - transcripts.named.keys()):
+        raise InputError(transcripts.faults[key])
     for pattern in transcripts.patterns:
         raise InputError(
             f"{name}: the pattern {pattern} stands for any number of files. Name each one to score it."

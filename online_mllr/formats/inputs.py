@@ -137,6 +137,7 @@ class Inputs:
             try:
                 if part.error:
                     raise InputError(part.error)
+                known = len(owners)
                 for entry in part.entries() if callable(part.entries) else part.entries:
                     key, load = entry.key, entry.load
                     speaker = ONLY_SPEAKER if speakers is None else speakers.get(key, _NOBODY)
@@ -147,6 +148,8 @@ class Inputs:
                         load = failing(f"{part.name}: {key} has no speaker. Add it to utt2spk.")
                     owners.setdefault(key, part.name)
                     yield Utterance(key, speaker, load, part.paths.get(key))
+                if len(owners) == known and callable(part.entries):
+                    _log.warning("%s has no utterances. Check the step that made it.", part.name)
             except InputError as error:
                 yield Utterance(part.name, _NOBODY, failing(str(error)))
 

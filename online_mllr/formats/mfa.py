@@ -116,7 +116,7 @@ def _read_frontend(meta: Description, dim: int) -> FrontEnd:
     """The flags for deltas and splicing are often wrong, so lda.mat alone decides."""
     features = meta.section("features")
     sectioned = isinstance(meta.values.get("features"), dict)  # version 1.0 has `features: mfcc+deltas`
-    kind = (features.text("type") if sectioned else meta.text("features")) or "mfcc"
+    kind = ((features.text("type") if sectioned else meta.text("features")) or "mfcc").strip().lower()
     if features.flag("use_pitch") or features.flag("pitch") or "pitch" in kind:
         raise InputError(
             f"{meta.file}: this model takes pitch features, which are not computed here. "

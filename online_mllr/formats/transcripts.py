@@ -32,9 +32,11 @@ class Transcripts:
     whole: dict[str, list[str]] = field(default_factory=dict)
     """All of a .txt file, under its stem."""
     faults: dict[str, str] = field(default_factory=dict)
-    """Why an utterance's own file could not be read."""
+    """Why an utterance's own file cannot be learned from. An empty one is also in `named`, to be scored."""
 
     def get(self, key: str) -> list[str] | None:
+        if key in self.faults:
+            return None
         if (name := key if key in self.named else self._stems.get(key)) is not None:
             return self.named[name]
         return next(
@@ -106,7 +108,7 @@ def _read_file(path: Path) -> Transcripts:
     lines, key = list(read_lines(path)), key_of(path.name)
     suffix = "" if lines and lines[0].text.upper() == MLF_MARK else path.suffix.lower()
     if suffix == ".lab":
-        return Transcripts(str(path), {key: parse_labels(lines)})
+        return _read_each(str(path), [(key, path)])
     if suffix != ".txt" or not lines:
         return parse_transcripts(lines, str(path))
     # A table or one recording's prose? Only the key that is asked for can tell.
@@ -134,9 +136,13 @@ def _read_each(source: str, files: Iterable[tuple[str, Path]]) -> Transcripts:
     transcripts = Transcripts(source)
     for key, path in files:
         try:
-            transcripts.named.setdefault(key, read_words(path))
+            words = read_words(path)
         except InputError as error:
             transcripts.faults[key] = str(error)
+        else:
+            transcripts.named.setdefault(key, words)
+            if not words:  # more likely a failed export than a silent recording
+                transcripts.faults[key] = f"{path} is empty. Write its words, or remove the recording."
     return transcripts
 
 

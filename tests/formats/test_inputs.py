@@ -236,3 +236,8 @@ def test_an_empty_segments_file_is_named():
     saved(Path("data/segments"), "")
     with pytest.raises(InputError, match="segments: the list is empty"):
         open_inputs(["data"])
+
+
+def test_an_empty_archive_is_named(caplog):
+    assert outcomes(str(saved(Path("a.ark"), ""))) == {}
+    assert "a.ark has no utterances" in caplog.text

@@ -134,3 +134,9 @@ def test_transcripts_elsewhere_in_a_corpus(tmp_path, name, content):
     saved(tmp_path / "wav/a.wav", "")
     saved(tmp_path / name, content)
     assert open_inputs([str(tmp_path)]).transcripts().named == {"a": ["one"]}
+
+
+def test_an_empty_file_is_not_taken_for_silence(tmp_path):
+    found = read_labels(saved(tmp_path / "a.lab", "\n"))
+    assert found.get("a") is None
+    assert "a.lab is empty" in found.missing("a")
