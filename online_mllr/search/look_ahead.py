@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Ints
+from online_mllr.kernels.choice import choose
 from online_mllr.kernels.jit import inlined, kernel
 from online_mllr.language.histories import COST_STEP, NEVER, Histories
 
@@ -18,7 +19,7 @@ JUNCTION, FINAL, FIRST_PDF = 0, 1, 2
 NO_LEAF = -1
 # The look-ahead between words and in a filler, lest a token there be favoured over one that has begun to pay.
 NEXT_WORD = np.float32(4)
-_INDEX_SIZE, _LEAST_ROOM = 1 << 15, 1 << 17
+_INDEX_SIZE, _ROOM = 1 << 18, 1 << 19  # 10 MB, which last some ten seconds of dictation
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 # A node's arcs end where the next one's begin; arc 0 is no arc. `branch` is 0 unless some arc leaves the branch.
@@ -28,7 +29,7 @@ ARC = np.dtype([("target", "u4"), ("column", "u4"), ("cost", "f4"), ("branch", "
 BRANCH = np.dtype([("first", "u4"), ("leaf", "i4"), ("unigram", "f4"), ("filler", "f4")])
 # The history that remains after an arc; the n-gram's cost from the last word on; how much of it is a forecast.
 OUTLOOK = np.dtype([("history", "u4"), ("cost", "f4"), ("ahead", "f4")])
-ENTRY = np.dtype([("key", "u8"), ("first", "u8")])
+ENTRY = np.dtype([("key", "u8"), ("first", "u8")])  # it is empty if `first` is 0
 
 _u = np.uint64  # an unsigned index spares numba's test for negative ones
 
@@ -43,15 +44,15 @@ class Tree(NamedTuple):
 class Memo(NamedTuple):
     """The outlooks of the forks that were met lately. What it holds changes no result."""
 
-    entries: np.ndarray  # of ENTRY: by the slot of a token's key, where its outlooks begin
+    entries: np.ndarray  # of ENTRY: a hash table of where the outlooks of a token's key begin
     outlooks: np.ndarray  # of OUTLOOK
-    used: Ints  # (1,)
+    used: Ints  # (3,) how many of each, and the most outlooks before all are forgotten
 
     @classmethod
     def empty(cls, most: int) -> "Memo":
         """`most` is the most arcs of a node, times the n-gram's order."""
-        entries = np.full(_INDEX_SIZE, -1).astype(ENTRY)
-        return cls(entries, np.empty(max(_LEAST_ROOM, 2 * most), OUTLOOK), np.zeros(1, np.uint64))
+        entries = np.zeros(_INDEX_SIZE, ENTRY)
+        return cls(entries, np.empty(_ROOM + most, OUTLOOK), np.array([1, 1, _ROOM], np.uint64))
 
 
 @inlined
@@ -65,6 +66,15 @@ def slot_of(key: int, size: int) -> int:
     return key * _SCATTER >> _u(40) & _u(size - 1)  # type: ignore[return-value]
 
 
+@inlined
+def entry_of(entries: np.ndarray, key: int) -> np.void:
+    """The one with that key, or else the empty one where it belongs."""
+    slot = slot_of(key, len(entries))
+    while (entries[slot]["key"] != key) & (entries[slot]["first"] != 0):
+        slot = slot + _u(1) & _u(len(entries) - 1)
+    return entries[slot]  # type: ignore[no-any-return]
+
+
 @kernel
 def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: int) -> int:
     """Work out the outlook of each arc of `node`, from those after the shorter history. Returns where they begin."""
@@ -72,62 +82,50 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
     histories, leaves, costs, targets = language
     entries, outlooks, used = memo
     first, size = nodes[node]["first"], _u(nodes[node + _u(1)]["first"] - nodes[node]["first"])
-    unknown, shorter, lower = 1, history, _u(0)
-    while shorter:
-        shorter = _u(histories[shorter]["shorter"])
-        entry = entries[slot_of(key_of(node, shorter), len(entries))]
-        if entry["key"] == key_of(node, shorter):
-            lower = entry["first"]
-            break
-        unknown += 1
-    if used[0] + _u(unknown) * size > len(
-        outlooks
-    ):  # start afresh, with the outlooks that are about to be read
+    fork = nodes[node]["branch"]
+    low, high = ranges[branches[fork]["first"], 0], ranges[_u(branches[_u(fork + 1)]["first"] - 1), 1]
+    if 2 * used[0] >= len(entries) or used[1] > used[2]:
         for i in range(len(entries)):
-            entries[i]["key"] = ~_u(0)
-        for i in range(size):
-            outlooks[i] = outlooks[lower + i]
-        lower, used[0] = _u(0), size
+            entries[i]["first"] = 0
+        used[0] = used[1] = 1
+    unknown, shorter, lower = 1, histories[history]["shorter"], _u(0)
+    while shorter:
+        lower = entry_of(entries, key_of(node, shorter))["first"]
+        if lower:
+            break
+        unknown, shorter = unknown + 1, histories[shorter]["shorter"]
     for level in range(unknown - 1, -1, -1):
-        own, row = history, used[0]
+        own, row = history, used[1]
         for _ in range(level):
             own = _u(histories[own]["shorter"])
-        begin = end = _u(0)
-        if own:
-            fork = nodes[node]["branch"]
-            low, high = ranges[branches[fork]["first"], 0], ranges[_u(branches[_u(fork + 1)]["first"] - 1), 1]
-            begin, end = _within(
-                leaves, _u(histories[own]["first"]), _u(histories[own + _u(1)]["first"]), low, high
-            )
+        begin, end = _u(histories[own]["first"]), _u(histories[own + _u(1)]["first"])
+        begin, end = _within(leaves, begin, end, low, high) if own else (begin, begin)
         for i in range(size):
-            index, outlook = _u(arcs[first + i]["branch"]), outlooks[row + i]
-            branch = branches[index]
+            index = _u(arcs[first + i]["branch"])
+            branch, outlook = branches[index], outlooks[row + i]
             certain, filler = branch["leaf"] != NO_LEAF, branch["filler"] < np.inf
-            if own:
-                outlook["history"], outlook["ahead"] = (
-                    outlooks[lower + i]["history"],
-                    outlooks[lower + i]["ahead"],
-                )
-                cost = outlooks[lower + i]["cost"] + histories[own]["backoff"]
+            beyond = NEXT_WORD * (branch["leaf"] > 0)  # leaf 0 is the utterance's end
+            if lower:
+                kept, cost, ahead = outlooks[lower + i]["history"], outlooks[lower + i]["cost"], outlooks[lower + i]["ahead"]
             else:
-                outlook["history"] = targets[_u(branch["leaf"])] if certain else 0
-                outlook["ahead"] = cost = branch["unigram"]
+                kept, cost = targets[_u(branch["leaf"])] if certain else np.uint32(0), branch["unigram"] + beyond
+                ahead = beyond if certain else cost
+            cost += histories[own]["backoff"]
             least, listed, stop = np.int16(NEVER), False, begin
             for span in range(branch["first"], branches[index + _u(1)]["first"] if begin < end else 0):
-                start, stop = _within(leaves, stop, end, ranges[_u(span), 0], ranges[_u(span), 1])
+                start, stop = _within(leaves, begin, end, ranges[_u(span), 0], ranges[_u(span), 1])
                 listed |= start < stop
                 for at in range(start, stop):
                     least = min(least, costs[at])
             if listed or filler:
                 best = min(np.float32(least * COST_STEP if least < NEVER else np.inf), branch["filler"])
-                outlook["history"] = targets[stop - _u(1)] if certain and listed else own
-                outlook["ahead"] = cost = best if certain else min(cost, best)
-            if certain and (listed or filler or not own):
-                outlook["ahead"] = NEXT_WORD * (branch["leaf"] != 0)  # leaf 0 is the utterance's end
-                cost += outlook["ahead"]
-            outlook["cost"] = cost
-        entry = entries[slot_of(key_of(node, own), len(entries))]
-        entry["key"], entry["first"], lower, used[0] = key_of(node, own), row, row, row + size
+                kept = targets[stop - _u(1)] if certain and listed else np.uint32(own)
+                cost = best + beyond if certain else min(cost, best)
+                ahead = beyond if certain else cost
+            outlook["history"], outlook["cost"], outlook["ahead"] = kept, cost, ahead
+        entry = entry_of(entries, key_of(node, own))
+        entry["key"], entry["first"], lower = key_of(node, own), row, row
+        used[0], used[1] = used[0] + _u(1), row + size
     return lower  # type: ignore[return-value]
 
 
@@ -137,7 +135,7 @@ def _within(leaves: Ints, begin: int, end: int, low: int, high: int) -> tuple[in
     start, stop, size = begin, begin, end - begin
     while size:  # two searches by halves, side by side and without a branch
         half = size >> _u(1)
-        start += (size - half) * _u(leaves[start + half] < low)
-        stop += (size - half) * _u(leaves[stop + half] < high)
+        start = choose(leaves[start + half] < low, start + size - half, start)
+        stop = choose(leaves[stop + half] < high, stop + size - half, stop)
         size = half
     return start, stop

@@ -1,7 +1,8 @@
 """The kernels of the search that applies an n-gram as it goes.
 
 A token is at a *node* of the prefix tree with a *history* of the n-gram. Most nodes are HMM states; a *junction*
-takes no frame. Where they can, the loops count rather than branch, as in `beam`.
+takes no frame. A new token is kept if it would stay within the beam even after one more frame like the present one.
+Where they can, the loops count rather than branch, as in `beam`.
 """
 
 from typing import NamedTuple
@@ -9,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.kernels import lanes
+from online_mllr.kernels.choice import choose
 from online_mllr.kernels.jit import kernel
 from online_mllr.language.histories import Histories
-from online_mllr.search.look_ahead import FINAL, FIRST_PDF, JUNCTION, Memo, Tree, key_of, look_ahead, slot_of
+from online_mllr.search.look_ahead import FINAL, FIRST_PDF, JUNCTION, Memo, Tree, entry_of, key_of, look_ahead, slot_of
 from online_mllr.search.ngram_trail import mark, record
 
 DONE, TRAIL_FULL, TOKENS_FULL = range(3)
@@ -164,7 +167,7 @@ def _stay(tree: Tree, work: Workspace, count: int, limit: float) -> int:
         cost = sources[i]["cost"] + node["loop"] + costs[node["column"]]
         reached[_u(made)] = sources[i]
         reached[_u(made)]["cost"], reached[_u(made)]["arc"] = cost, 0
-        made += cost < limit
+        made += cost + costs[node["column"]] < limit
     for i in range(made):
         slot = slot_of(reached[i]["key"], len(slots))
         while slots[slot]:
@@ -183,7 +186,15 @@ def _list_moves(
     plain = made = 0
     for i in range(count):  # those at forks go to the far end
         chosen[_u(plain)] = chosen[_u(count - 1 - i + plain)] = i
-        plain += nodes[sources[i]["key"] >> _u(32)]["branch"] == 0
+        node = nodes[sources[i]["key"] >> _u(32)]
+        plain += node["branch"] == 0
+        lanes.prefetch(arcs, node["first"])
+    for i in range(plain, count):
+        lanes.prefetch(entries, slot_of(sources[chosen[i]]["key"], len(entries)))
+    for i in range(plain, count):
+        key = sources[chosen[i]]["key"]
+        lanes.prefetch(outlooks, entries[slot_of(key, len(entries))]["first"])
+        lanes.prefetch(language.histories, key & _u(0xFFFFFFFF))
     for i in range(count):
         source = sources[chosen[i]]
         node, history = source["key"] >> _u(32), source["key"] & _u(0xFFFFFFFF)
@@ -195,20 +206,17 @@ def _list_moves(
                 move, cost = moves[_u(made)], source["cost"] + arcs[arc]["cost"] + costs[arcs[arc]["column"]]
                 move["key"], move["cost"] = key_of(arcs[arc]["target"], history), cost
                 move["ahead"], move["place"], move["arc"] = source["ahead"], place, arc
-                made += cost < limit
+                made += cost + costs[arcs[arc]["column"]] < limit
             continue
-        entry, origin = entries[slot_of(source["key"], len(entries))], source["cost"] - source["ahead"]
-        row = (
-            entry["first"]
-            if entry["key"] == source["key"]
-            else look_ahead(tree, language, memo, node, history)
-        )
+        row, origin = entry_of(entries, source["key"])["first"], source["cost"] - source["ahead"]
+        if not row:
+            row = look_ahead(tree, language, memo, node, history)
         for arc in range(first, end):
             move, outlook = moves[_u(made)], outlooks[row + arc - first]
             cost = origin + outlook["cost"] + arcs[arc]["cost"] + costs[arcs[arc]["column"]]
             move["key"], move["cost"] = key_of(arcs[arc]["target"], outlook["history"]), cost
             move["ahead"], move["place"], move["arc"] = outlook["ahead"], place, arc
-            made += cost < limit
+            made += cost + costs[arcs[arc]["column"]] < limit
     return made
 
 
@@ -238,7 +246,7 @@ def _take_moves(
                 new["rival"] = reached[at]["place"]
             else:
                 new["rival"], old["rival"] = old["rival"], moves[i]["place"]
-        reached[at if wins else _u(made)] = moves[i]
+        reached[choose(wins, at, _u(made))] = moves[i]
     for i in range(waiting):
         sources[i] = reached[chosen[i]]
         reached[chosen[i]]["cost"] = _NEVER

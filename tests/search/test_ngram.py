@@ -142,8 +142,8 @@ def test_neither_chunks_nor_room_change_a_pruned_search(lattice_beam, seed, cuts
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ngram, "_FIRST_TOKENS", 2)
         patch.setattr(ngram_trail, "_FIRST", 2)
-        patch.setattr(look_ahead, "_LEAST_ROOM", 1)
-        patch.setattr(look_ahead, "_INDEX_SIZE", 4)
+        patch.setattr(look_ahead, "_ROOM", 1)
+        patch.setattr(look_ahead, "_INDEX_SIZE", 16)
         cramped = NgramDecoder(network, options)
     assert described(searched(cramped, scores, cuts)) == described(expected)
     assert len(expected.alignment) == 300
