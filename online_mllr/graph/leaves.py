@@ -36,9 +36,7 @@ class Leaves(NamedTuple):
     outputs: list[str]  # the first is empty
 
 
-def ways_of(
-    speller: Speller, vocabulary: Sequence[str], name: str, added: Mapping[str, Ways] | None = None
-) -> dict[str, Ways]:
+def ways_of(speller: Speller, vocabulary: Sequence[str], name: str) -> dict[str, Ways]:
     """The words of the language model `name` that can be said. A warning names the others."""
     words = [word for word in vocabulary if word not in (START, END)]
     unknown, source = set(speller.unknown(words)), speller.lexicon.name
@@ -48,11 +46,9 @@ def ways_of(
             f"{name}: none of its words ({listing(sorted(words))}) is in {source}, in the model's phones. "
             "Give a --lexicon that has them."
         )
-    ways = dict(zip(known, speller.pronounce(known), strict=True))
-    ways |= {word: ways.get(word, {}) | more for word, more in (added or {}).items()}
-    if named := sorted(word for word in unknown - ways.keys() if word.lower() not in _UNKNOWN):
+    if named := sorted(word for word in unknown if word.lower() not in _UNKNOWN):
         _log.warning("%s: left out for want of a pronunciation in %s: %s.", name, source, listing(named))
-    return ways
+    return dict(zip(known, speller.pronounce(known), strict=True))
 
 
 def leaves_of(

@@ -78,6 +78,11 @@ class Speller:
         """Of one of the sequences that `pronounce` gave."""
         return self._pauses.get((word, phones), Pauses())
 
+    def lacks(self, names: Sequence[str]) -> list[str]:
+        """Those of a word's phones that the model does not have."""
+        names = self._variants(Pronunciation(tuple(names)))[0]
+        return [name for name, phone in zip(names, self._in_word(names), strict=True) if not phone]
+
     def unknown(self, words: Iterable[str]) -> list[str]:
         """The words that have no pronunciation in the model's phones, once each."""
         return [
@@ -91,8 +96,7 @@ class Speller:
         for entry in self.lexicon.pronunciations(word):
             way = (-math.log(entry.probability), word if entry.output is None else entry.output)
             for names in self._variants(entry):
-                places = ["_S"] if len(names) == 1 else ["_B", *["_I"] * (len(names) - 2), "_E"]
-                phones = tuple(map(self._phone, names, places))
+                phones = self._in_word(names)
                 if not all(phones):
                     lacking += [name for name, phone in zip(names, phones, strict=True) if not phone]
                 elif phones not in ways or way < ways[phones]:
@@ -116,6 +120,10 @@ class Speller:
             )
             for stressed in (*vowels, None)
         ]
+
+    def _in_word(self, names: Sequence[str]) -> tuple[int, ...]:
+        places = ["_S"] if len(names) == 1 else ["_B", *["_I"] * (len(names) - 2), "_E"]
+        return tuple(map(self._phone, names, places))
 
     def _phone(self, name: str, place: str) -> int:
         """0 if the model has no such phone, with or without its place in the word and its stress."""

@@ -26,9 +26,9 @@ from online_mllr.formats.kaldi.directory import read_graph
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
-from online_mllr.graph.lexicon import AnyCase
+from online_mllr.graph.lexicon import AnyCase, Pronunciation
 from online_mllr.models.aligner import BEAM, Aligner
-from online_mllr.models.lexicons import first_of, read_spelled
+from online_mllr.models.lexicons import extended, first_of, read_spelled
 from online_mllr.models.options import Options
 from online_mllr.search.searches import GraphSearch, Search
 from online_mllr.search.words import Pronunciations
@@ -67,6 +67,8 @@ class Model:
     file: Path | None = None  # that holds the Gaussians
     language: Path | None = None  # the n-gram that it listens with unless given another
     noises: Sequence[tuple[str, ...]] = ()  # the phones of fillers that may stand between any words
+    lexicon: PathLike | None = None  # that the user gave with a language model
+    added: Mapping[str, tuple[Pronunciation, ...]] = field(default_factory=dict)  # the user's own words
 
     # What a family may override, up to the properties.
 
@@ -101,8 +103,9 @@ class Model:
 
     def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
         """Without the file `lexicon`, pronunciations are the model's own, and then English ones."""
+        lexicon = self.lexicon if lexicon is None else lexicon
         words = first_of(self.lexicon_files()) if lexicon is None else read_lexicon(lexicon)
-        return GraphCompiler(self.with_context(), words, **scales)
+        return GraphCompiler(self.with_context(), extended(words, self.added), **scales)
 
     def aligner(self, lexicon: PathLike | None = None, beam: float = BEAM) -> Aligner:
         return Aligner(self.acoustic, self.compiler(lexicon, self_loop_scale=1.0), beam)

@@ -2,9 +2,13 @@ import gzip
 import math
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from online_mllr.errors import InputError
+from online_mllr.formats import arpa
 from online_mllr.formats.arpa import read_arpa
+from tests.ngrams import arpa_of, random_table
 
 ARPA = """Prose about the \\data\\ mark.
 
@@ -57,3 +61,15 @@ def test_damage_is_named(tmp_path, old, new, message):
     (tmp_path / "lm").write_text(ARPA.replace(old, new))
     with pytest.raises(InputError, match=message):
         read_arpa(tmp_path / "lm")
+
+
+@given(st.integers(0, 1000), st.integers(1, 5))
+def test_any_order_is_read_and_so_are_htks_marks(tmp_path, seed, order):
+    table = random_table(seed, ["a", "\\b", "-1"], order)
+    (tmp_path / "lm").write_text(arpa_of(table).replace("<s>", "!ENTER").replace("</s>", "!EXIT"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arpa, "_PIECE", 50)
+        found = read_arpa(tmp_path / "lm").table()
+    assert {ngram: found[ngram] for ngram in table} == {
+        k: pytest.approx(v, abs=1e-5) for k, v in table.items()
+    }
