@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test demo wheel-test clean
+.PHONY: test lint pytest demo wheel-test clean
 
-test: .venv/dev
+test: lint pytest
+
+lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: .venv/dev
 	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 demo: .venv/base
