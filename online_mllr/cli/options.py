@@ -30,6 +30,7 @@ _HELP = {
     "max_active": "Most states kept at a frame.",
     "acoustic_scale": "Weight of the acoustic scores against the graph's.",
     "confidence": "Give each word the probability that it is right.",
+    "reject": "Give no words, and learn nothing, for noise and for speech outside the vocabulary.",
     "nbest": "Give up to so many distinct sequences of words, with scores.",
     "lattice_beam": "How much worse than the best path those of a lattice or of --nbest may be.  [default: 6]",
     "max_passes": "Most times that static mode decodes the recording.  [default: 6; 4 with other --classes]",

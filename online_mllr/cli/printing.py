@@ -90,5 +90,5 @@ def lattice_of(outcome: "Outcome", binary: bool) -> bytes | None:
 
     if parts := [each.lattice for each in outcome.results if each.lattice and len(each.lattice.arcs)]:
         return encode_lattice(Lattice.joined(parts), binary)
-    _log.warning("%s has no lattice: it has no speech, or no path through the graph.", outcome.key)
+    _log.warning("%s has no lattice: it has no speech or no path, or was rejected.", outcome.key)
     return None

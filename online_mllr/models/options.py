@@ -24,9 +24,10 @@ class ModeOptions:
 
 @dataclass(frozen=True)
 class ResultOptions:
-    """What is wanted besides the best words."""
+    """What is wanted besides the best words, or in their place."""
 
     confidence: bool = False
+    reject: bool = False
     nbest: int | None = None
     lattices: bool = False
 

@@ -1,7 +1,7 @@
 """From sound to frames: resampling, warnings about the signal, cutting at pauses, and cepstra."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -15,6 +15,7 @@ from online_mllr.frontend.endpoint import Endpointer, EndpointOptions, Piece, lo
 from online_mllr.frontend.health import SignalCheck
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.samples import SampleStream, as_bytes, to_samples
+from online_mllr.frontend.voicing import Voicing
 from online_mllr.models.model import Model
 
 STREAM_KEY = "stdin"  # this input may never end, so it is always cut, and each utterance is reported at once
@@ -30,17 +31,21 @@ class Stretch:
     ends: bool = True
     skips: tuple[tuple[int, int], ...] = ()
     """For each long pause that was taken out, the frame that follows it and how many frames it had."""
+    voiced: bool = True  # false if the listener's `voicing` has heard no voice in the utterance
 
 
 class Listener:
     """One stream of sound at `rate` Hz. With no `pause` (seconds), all of it is one utterance."""
 
-    def __init__(self, frontend: FrontEnd, rate: int, pause: float | None, name: str) -> None:
+    def __init__(
+        self, frontend: FrontEnd, rate: int, pause: float | None, name: str, voicing: bool = False
+    ) -> None:
         self._frontend, self._name = frontend, name
         self._bytes = SoundBytes(name)
         self._tune(rate)
         self._endpointer = None if pause is None else Endpointer(frontend.sample_rate, EndpointOptions(pause))
         self._cepstra = frontend.cepstra.stream()
+        self._voicing = Voicing(frontend.sample_rate) if voicing else None
         self._start: int | None = None
         self._heard = 0
 
@@ -57,7 +62,8 @@ class Listener:
         for piece in pieces:
             start = piece.start if self._start is None else self._start
             frames = self._cepstra.accept(piece.samples, piece.ends)
-            stretches.append(Stretch(frames, start / self._frontend.sample_rate, piece.ends))
+            voiced = self._voicing is None or self._voicing.accept(piece.samples, piece.ends)
+            stretches.append(Stretch(frames, start / self._frontend.sample_rate, piece.ends, voiced=voiced))
             self._start = None if piece.ends else start
             if piece.ends:
                 self._cepstra = self._frontend.cepstra.stream()
@@ -80,12 +86,16 @@ class Listener:
 
 
 def load_utterances(
-    model: Model, utterance: Utterance, pause: float | None = None, keep_pauses: bool = False
+    model: Model,
+    utterance: Utterance,
+    pause: float | None = None,
+    keep_pauses: bool = False,
+    voicing: bool = False,
 ) -> Iterator[Stretch]:
     """An input's frames, raw or ready, as whole utterances: all of them in one, unless `pause` is given; see `hear`."""
     loaded = utterance.load(model.converted)
     if isinstance(loaded, Audio):
-        yield from hear(model.audio_frontend(), loaded, pause, utterance.key, keep_pauses)
+        yield from hear(model.audio_frontend(), loaded, pause, utterance.key, keep_pauses, voicing)
     else:
         frames = loaded if len(loaded) else loaded.reshape(0, model.dim)
         model.is_raw(frames, utterance.key)
@@ -98,7 +108,12 @@ def load_frames(model: Model, utterance: Utterance) -> Floats:
 
 
 def hear(
-    frontend: FrontEnd, audio: Audio, pause: float | None, name: str, keep_pauses: bool = False
+    frontend: FrontEnd,
+    audio: Audio,
+    pause: float | None,
+    name: str,
+    keep_pauses: bool = False,
+    voicing: bool = False,
 ) -> Iterator[Stretch]:
     """Whole utterances of raw cepstra. Given a `pause`, a long recording is cut, and a short one loses long pauses."""
     blocks, opening, heard = audio.channels(), [], 0
@@ -112,12 +127,13 @@ def hear(
             skipped = long_pauses(to_samples(np.concatenate(opening), frontend.channel), audio.rate)
         if is_short or audio.is_segment:
             pause = None
-    listener, held = Listener(frontend, audio.rate, pause, name), []
+    listener, held = Listener(frontend, audio.rate, pause, name, voicing), []
     for block in chain(opening, blocks, [None]):
         for stretch in listener.accept([], last=True) if block is None else listener.accept(block):
             held.append(stretch.frames)
             if stretch.ends:
-                yield _without(skipped, np.concatenate(held), stretch.start, frontend.frame_seconds)
+                whole = _without(skipped, np.concatenate(held), stretch.start, frontend.frame_seconds)
+                yield replace(whole, voiced=stretch.voiced)
                 held = []
 
 

@@ -80,13 +80,16 @@ class Recognizer:
         return self._session.speaker.profile
 
     def _new_listener(self) -> Listener:
-        return Listener(self._frontend, self._rate, self._pause, "The input")
+        reject = self._session.speaker.options.results.reject
+        return Listener(self._frontend, self._rate, self._pause, "The input", reject)
 
     def _decode(self, stretches: list[Stretch]) -> list[Result]:
         ended = []
         for stretch in stretches:
             if stretch.ends:
-                ended.append(self._session.end(stretch.frames, self._offset + stretch.start))
+                ended.append(
+                    self._session.end(stretch.frames, self._offset + stretch.start, voiced=stretch.voiced)
+                )
             else:
                 self._session.accept(stretch.frames)
         if self._mode.adapt == "static":

@@ -26,6 +26,7 @@ class Decoded:
     trusted: Bools | None = None  # (T,) the frames that the guard admitted, if the first pass found words
     model: AdaptedModel | None = None  # that made static mode's first pass, which may be the utterance's own
     skips: Skips = ()
+    voiced: bool = True
 
     def trusting(self, trusted: Bools | None) -> "Decoded":
         if trusted is None or self.pdfs is None:
@@ -60,11 +61,13 @@ class Session:
             self.speaker.normaliser.accept(frames[:0], last=True)
             raise
 
-    def end(self, frames: Floats, start: float = 0.0, skips: Skips = ()) -> Decoded:
+    def end(self, frames: Floats, start: float = 0.0, skips: Skips = (), voiced: bool = True) -> Decoded:
         """End the utterance with its last chunk, which may be all of it. It began `start` seconds into the stream."""
         self.accept(frames, last=True)
         (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
-        return self._learn(Decoded(frames, features, *self._searcher.end(start, skips), skips=skips))
+        return self._learn(
+            Decoded(frames, features, *self._searcher.end(start, skips, voiced), skips=skips, voiced=voiced)
+        )
 
     def settle(self, earlier: Decoded) -> Decoded:
         """With its features normalised by all that has been heard since."""
@@ -74,7 +77,7 @@ class Session:
 
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._searcher.accept(model, earlier.features)
-        result, pdfs = self._searcher.end(earlier.result.start, earlier.skips)
+        result, pdfs = self._searcher.end(earlier.result.start, earlier.skips, earlier.voiced)
         return replace(earlier, result=result, pdfs=pdfs, model=None).trusting(earlier.trusted)
 
     def _learn(self, decoded: Decoded) -> Decoded:

@@ -1,7 +1,7 @@
 """What may be said, and how the best of it is found. A model has one `Search`, which all its speakers share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -19,6 +19,7 @@ from online_mllr.search.rivals import Contest, Token, split_graph
 from online_mllr.search.trellis import Trellis
 from online_mllr.search.viterbi import BestPath, Decoder, Network
 
+_TABLE_FRAMES = 128  # scored at once
 _WIDER = 2  # times the decoder's beam: the rival of a right path lies beyond the usual one
 
 
@@ -43,6 +44,11 @@ class Search(ABC):
 
     @abstractmethod
     def decoder(self, options: SearchOptions) -> Decoding: ...
+
+    def tables(self, scorer: Scorer, features: Floats, pdfs: Ints) -> Iterator[Floats]:
+        """All the log likelihoods of features (T, D), in blocks (n, P), to judge the path of `pdfs` (T,) by."""
+        for first in range(0, len(features), _TABLE_FRAMES):
+            yield scorer.log_likelihoods(features[first : first + _TABLE_FRAMES])
 
     def token(
         self, scorer: Scorer, features: Floats, words: Sequence[int], options: SearchOptions

@@ -1,6 +1,6 @@
 """Exact Viterbi search of trended words. A score depends on when its state was entered, so every entry is tried."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,14 +9,14 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.scoring import Scorer
-from online_mllr.acoustic.trends import TrendScorer
+from online_mllr.acoustic.trends import TrendScorer, sojourns
 from online_mllr.errors import InputError
 from online_mllr.kernels.jit import kernel
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.rivals import Contest, Token
 from online_mllr.search.searches import Search
 from online_mllr.search.trellis import Trellis
-from online_mllr.search.viterbi import BestPath
+from online_mllr.search.viterbi import NO_PATH, BestPath
 
 MOST_FRAMES = 3000  # the search takes time as their square
 
@@ -64,6 +64,14 @@ class WordSearch(Search):
     def decoder(self, options: SearchOptions) -> "WordDecoder":
         return WordDecoder(len(self.used_words), options.acoustic_scale)
 
+    def tables(self, scorer: Scorer, features: Floats, pdfs: Ints) -> Iterator[Floats]:
+        """Each state is taken to have been entered when the path's was."""
+        assert isinstance(scorer, TrendScorer)
+        polynomials = scorer.polynomials(features)
+        yield np.einsum(
+            "skt,tk->ts", polynomials, sojourns(pdfs)[:, None] ** np.arange(polynomials.shape[1], dtype=float)
+        )
+
     def token(
         self, scorer: Scorer, features: Floats, words: Sequence[int], options: SearchOptions
     ) -> Token | None:
@@ -96,8 +104,7 @@ class WordDecoder:
         paths = search_words(self._scorer, np.concatenate(self._chunks), self._words)
         word = int(paths.scores.argmax())
         if paths.scores[word] == -np.inf:
-            nothing = np.empty(0, np.int32)
-            return BestPath(nothing, nothing, nothing, np.inf, False)
+            return NO_PATH
         cost = -self._scale * float(paths.scores[word])
         return BestPath(paths.alignment(word), np.array([word + 1]), np.zeros(1, int), cost, final)
 

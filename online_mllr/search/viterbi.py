@@ -57,6 +57,9 @@ class BestPath:
         return cls(labels[emits], words[says], (np.cumsum(emits) - emits)[says], cost, complete)
 
 
+NO_PATH = BestPath(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int32), np.inf, False)
+
+
 class Decoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
 
@@ -104,8 +107,7 @@ class Decoder:
         """So far; with `final`, the best that ends in a final state, if any does."""
         live = self._work.live[: self._live]
         if not len(live):
-            nothing = np.empty(0, np.int32)
-            return BestPath(nothing, nothing, nothing, np.inf, False)
+            return NO_PATH
         closing, complete = self._closing_costs(final)
         costs = (live["token"] >> 32) / beam.UNIT + closing
         winner = costs.argmin()

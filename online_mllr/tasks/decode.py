@@ -8,6 +8,7 @@ from typing import Any
 from online_mllr.errors import InputError, OnlineMllrError, OptionError, OutputError
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.models.model import Model
+from online_mllr.models.options import Options
 from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.parallel.sharding import Shard, by_speaker
 from online_mllr.recognition.listener import STREAM_KEY, Stretch, load_utterances
@@ -149,7 +150,7 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         return
     mode = speaker.options.mode
     loaded: Iterable[_Loaded] = (
-        (place, each, _load(batch, each, mode.pause)) for place, each in turn.utterances
+        (place, each, _load(batch, each, speaker.options)) for place, each in turn.utterances
     )
     if mode.cmvn == "speaker":
         loaded = [(place, utterance, list(stretches)) for place, utterance, stretches in loaded]
@@ -183,9 +184,11 @@ def _decode_speaker(batch: Batch, turn: _Turn) -> Iterator[tuple[int, Outcome] |
         yield Finished(turn.speaker, speaker.profile)
 
 
-def _load(batch: Batch, utterance: Utterance, pause: float) -> Iterator[Stretch | InputError]:
+def _load(batch: Batch, utterance: Utterance, options: Options) -> Iterator[Stretch | InputError]:
     try:
-        yield from load_utterances(batch.model, utterance, pause, batch.keep_pauses)
+        yield from load_utterances(
+            batch.model, utterance, options.mode.pause, batch.keep_pauses, options.results.reject
+        )
     except (InputError, OptionError) as error:
         yield InputError(error)
 
@@ -198,7 +201,7 @@ def _decode(
             if given is not None:
                 session.speaker.borrow(given.adapted(session.speaker.model, utterance.speaker, utterance.key))
             yield (
-                session.end(stretch.frames, stretch.start, stretch.skips)
+                session.end(stretch.frames, stretch.start, stretch.skips, stretch.voiced)
                 if isinstance(stretch, Stretch)
                 else stretch
             )

@@ -5,8 +5,9 @@ import json
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import istft, stft
 
-from online_mllr import Recognizer, load_model
+from online_mllr import Profile, Recognizer, load_model
 from tests.commands import DEMO, RATE, call, sentences
 from tests.lattices import best_path, parse_binary, parse_text
 
@@ -112,3 +113,25 @@ def test_bad_flags_are_refused(spoken, flags, message):
     ran = call("decode", spoken, *flags)
     assert (bool(ran.status), ran.out) == (True, "")
     assert message in ran.err
+
+
+@pytest.mark.parametrize("mode", ["incremental", "static"])
+def test_foreign_speech_and_noise_give_no_words_and_teach_nothing(tmp_path, mode):
+    own = [sound for sound, _ in sentences()[:3]]
+    backward = np.concatenate([sound for sound, _ in sentences()[3:7]])[::-1]
+    spectra = stft(own[0], nperseg=64)[2]  # random phases in frames so short leave no pitch
+    whisper = istft(spectra * np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape)))[1]
+    for name, sound in zip("abcde", [own[0], backward, own[1], whisper, own[2]], strict=True):
+        soundfile.write(tmp_path / f"{name}.wav", sound, RATE)
+    (tmp_path / "utt2spk").write_text("".join(f"{name} ann\n" for name in "abcde"))
+
+    def heard(names, *flags):
+        files, folder = (tmp_path / f"{name}.wav" for name in names), tmp_path / f"{names}{len(flags)}"
+        ran = call(
+            "decode", *files, "--utt2spk", tmp_path / "utt2spk", "--profiles", folder, "--adapt", mode, *flags
+        )
+        return ran.words, Profile.load(folder / "ann.profile").utterances
+
+    (words, learned), (expected, _) = heard("abcde", "--reject"), heard("ace")
+    assert all(heard("abcde")[0].values())
+    assert (words, learned) == (expected | {"b": [], "d": []}, 3)

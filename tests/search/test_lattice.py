@@ -9,7 +9,7 @@ from online_mllr.formats.kaldi.lattices import encode_lattice
 from online_mllr.formats.text import read_lines
 from online_mllr.search import determinise as determinising
 from online_mllr.search import viterbi
-from online_mllr.search.confidence import word_posteriors
+from online_mllr.search.agreement import word_posteriors
 from online_mllr.search.determinise import determinise
 from online_mllr.search.graph import Graph
 from online_mllr.search.lattice import Lattice
