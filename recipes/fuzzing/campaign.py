@@ -26,7 +26,7 @@ from recipes.fuzzing.targets import SAMPLES
 
 _LONGEST = 20  # CPU seconds for one input
 _MEMORY = 4 << 30
-_OTHER_PARSERS = ("online_mllr.graph.prose", "online_mllr.serve.protocol", "online_mllr.speaker.storage")
+_OTHER_PARSERS = ("graph.numerals", "graph.prose", "serve.protocol", "speaker.storage")
 
 counts, faults = Counter(), {}
 chosen = [number for number, (name, _, _) in enumerate(SAMPLES) if re.search(sys.argv[2], name)]
@@ -45,7 +45,7 @@ def instrument_parsers() -> None:
     formats = [
         each.name for each in pkgutil.walk_packages(online_mllr.formats.__path__, "online_mllr.formats.")
     ]
-    for module in (*formats, *_OTHER_PARSERS):
+    for module in (*formats, *(f"online_mllr.{name}" for name in _OTHER_PARSERS)):
         members = list(vars(import_module(module)).values())
         members += [member for kind in members if isinstance(kind, type) for member in vars(kind).values()]
         for member in members:

@@ -3,6 +3,8 @@
 import os
 import shutil
 import struct
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +42,8 @@ _TEXTS = {
     "plp/dict": "A a\nB b a\n",
     "plp/config.yaml": "samplerate: 8000\nHCopy:\n  TARGETKIND: PLP_D\n  TARGETRATE: 100000.0\n  NUMCEPS: 1\n"
     "  LPCORDER: 4\n  COMPRESSFACT: 0.33\n  USEPOWER: T\n  NUMCHANS: 8\n  DELTAWINDOW: 2\n",
-    "prose/r.txt": "“A,” b-a... 12 $3.50 [noise] Zed's\n",
+    "prose.txt": "“A,” b...\n",
+    "numerals.txt": "a-b's 1984, $3.50 21st 1,000.25 3:30 -5% 1/2 '80s 007 [noise] a.b. & 12-15\n",
     "turns/r.TextGrid": 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n0.5\n<exists>\n1\n"IntervalTier"\n'
     '"ann"\n0\n0.5\n2\n0\n0.4\n"A B"\n0.4\n0.5\n""\n',
     "message.json": '{"config": {"sample_rate": 16000, "words": 1, "max_alternatives": "2", "phrase_list": ["a b"],'
@@ -87,15 +90,16 @@ def make_samples() -> None:
     Path("htk/u.mfc").write_bytes(struct.pack(">IIHH", 30, 100000, 8, 9) + frames.astype(">f4").tobytes())
     Path("post.ark").write_text("u00 " + "[ 1 0.5 2 0.5 ] " * 45 + "\n")
     for line in _COMMANDS.strip().splitlines():
-        if run(line.split()):
-            raise SystemExit(f"online-mllr {line} failed")
+        with redirect_stdout(said := StringIO()), redirect_stderr(said):
+            status = run(line.split())
+        if status:
+            raise SystemExit(f"online-mllr {line} failed: {said.getvalue()}")
     shutil.copy("htk/dict", "binary")
     Path("lda/cmvn_opts").write_text("--norm-vars=false --skip-dims=0\n")
     Path("lda/conf/online_decoding.conf").write_text(
         "--splice-feats=true\n--mfcc-config=conf/mfcc.conf\n--beam=9\n"
     )
-    for folder in ("prose", "turns"):
-        soundfile.write(f"{folder}/r.wav", random.normal(0, 0.1, 8000), 16000)
+    soundfile.write("turns/r.wav", random.normal(0, 0.1, 8000), 16000)
     make_sphinx(random)
     make_mfa()
     make_sounds(random)

@@ -11,6 +11,8 @@ from online_mllr import OnlineMllrError
 from online_mllr.cli.main import commands
 from online_mllr.formats import cache
 from online_mllr.formats.sound_bytes import SoundBytes
+from online_mllr.graph.numerals import readings
+from online_mllr.graph.prose import split_prose
 from online_mllr.serve.limits import Refusal
 from online_mllr.serve.protocol import Config, parse
 
@@ -34,6 +36,12 @@ def streamed(file: str) -> None:
     for start in range(0, len(content), 37):
         stream.accept(content[start : start + 37])
     stream.accept(b"", last=True)
+
+
+def read_aloud(file: str) -> None:
+    text = Path(file).read_text(errors="replace")
+    for each in split_prose(text, lambda word: word in ("a", "b", "'s") or bool(readings(word))):
+        readings(each.word)
 
 
 def cached(file: str) -> None:
@@ -100,13 +108,15 @@ TARGETS = {
         "lm.arpa lm.bin lm.dmp",
         f"decode {_KALDI} --lm {{file}} --leaves 2",
     ),
-    "JSGF and SLF": ("g.jsgf g.slf", f"decode {_KALDI} --lm {{file}} --leaves 2"),
+    "JSGF and SLF": (
+        "g.jsgf g.slf",
+        f"decode {_KALDI} --lm {{file}} --leaves 2 --confidence --nbest 2 --format json",
+    ),
     "--phrases": ("phrases.txt", f"decode {_KALDI} --phrases {{file}} --leaves 2"),
     "--add-words": ("new.txt", f"decode {_KALDI} --lm lm.arpa --add-words {{file}} --leaves 2"),
-    "prose and TextGrids": (
-        "prose/r.txt turns/r.TextGrid",
-        "align {folder} --model model --adapt none -o out",
-    ),
+    "prose": ("prose.txt", f"align {_KALDI} --text {{file}} --adapt none --format json -o out"),
+    "numerals": ("numerals.txt", read_aloud),
+    "TextGrids": ("turns/r.TextGrid", "align turns --model model --adapt none -o out"),
     "audio containers": (
         "r.flac r.ogg r.mp3 r.nist r.aiff r.m4a r.aac r.webm r.wav",
         "features {file} --mfcc-config mfcc.conf -o out",
