@@ -4,7 +4,7 @@ import os
 import shutil
 import struct
 from contextlib import redirect_stderr, redirect_stdout
-from io import StringIO
+from io import BytesIO, StringIO, TextIOWrapper
 from pathlib import Path
 
 import numpy as np
@@ -90,7 +90,7 @@ def make_samples() -> None:
     Path("htk/u.mfc").write_bytes(struct.pack(">IIHH", 30, 100000, 8, 9) + frames.astype(">f4").tobytes())
     Path("post.ark").write_text("u00 " + "[ 1 0.5 2 0.5 ] " * 45 + "\n")
     for line in _COMMANDS.strip().splitlines():
-        with redirect_stdout(said := StringIO()), redirect_stderr(said):
+        with redirect_stdout(TextIOWrapper(BytesIO(), "utf-8")), redirect_stderr(said := StringIO()):
             status = run(line.split())
         if status:
             raise SystemExit(f"online-mllr {line} failed: {said.getvalue()}")
