@@ -10,12 +10,12 @@ import pytest
 
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.cli.main import run
-from online_mllr.formats.htk.labels import read_labels
 from online_mllr.formats.htk.tmf import read_tmf
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.alignments import read_alignment
 from online_mllr.formats.kaldi.tables import TableWriter, read_table
 from online_mllr.formats.text import read_transcripts
+from online_mllr.formats.transcripts import read_labels
 from online_mllr.models.loading import load_model, load_without_graph
 from online_mllr.speaker.imports import read_imported
 from online_mllr.speaker.profile import Profile

@@ -4,15 +4,10 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, takewhile
-from typing import TYPE_CHECKING
 
 from online_mllr.formats.corpus import key_of
-from online_mllr.formats.files import PathLike
 from online_mllr.formats.htk.tokens import STRING, unescape
 from online_mllr.formats.text import Line
-
-if TYPE_CHECKING:
-    from online_mllr.formats.transcripts import Transcripts
 
 MLF_MARK = "#!MLF!#"
 _PATTERN = re.compile(r'"([^"]+)"|([^\s"]+)')
@@ -21,12 +16,6 @@ _SCORE = re.compile(r"-\d+(\.\d*)?([eE][-+]?\d+)?|\d+\.\d{4,}([eE][-+]?\d+)?")
 _ONE_FRAME = 100_000  # in HTK's units of 100 ns
 
 _log = logging.getLogger(__name__)
-
-
-def read_labels(path: PathLike) -> "Transcripts":
-    from online_mllr.formats import transcripts
-
-    return transcripts.read_labels(path)
 
 
 def parse_mlf(lines: Iterator[Line]) -> dict[str, list[str]]:
