@@ -41,7 +41,9 @@ SUFFIXES = (
         ".amr",
         ".avi",
     ),
-    *(".ac3", ".gsm", ".shn", ".wv1", ".wv2", ".ul", ".al", ".vox", ".dss", ".ds2"),  # to be refused by name
+    *(".m4v", ".wmv", ".flv", ".mpg", ".wv", ".ape", ".snd", ".voc"),
+    *(".tta", ".mpc", ".dts", ".ra", ".aax", ".m4p", ".eac3"),  # these and the next are refused by name
+    *(".ac3", ".gsm", ".shn", ".wv1", ".wv2", ".ul", ".al", ".vox", ".dss", ".ds2"),
 )
 
 _log = logging.getLogger(__name__)

@@ -18,6 +18,7 @@ from online_mllr.formats.audio_kinds import (
 )
 
 _LONGEST_OGG_PAGE = 65307
+_ID3V1_BYTES = 128
 _MOST_CHUNKS = 1000
 _DUMMY_LENGTHS = (range(0x7F000000, 0x80010000), range(0xFFFF0000, 1 << 32))  # of sox and arecord; of ffmpeg
 
@@ -181,7 +182,11 @@ def _check_mp3(file: IO[bytes], head: bytes, name: str, size: int) -> Repair | N
     frame = _read(file, start, 64)
     if match := re.search(rb"(?:Xing|Info)\0\0\0(.)....(....)", frame, re.S):
         if match[1][0] & 3 == 3:
-            _check_length(name, int.from_bytes(match[2], "big"), size)
+            _check_length(name, declared := int.from_bytes(match[2], "big"), size)
+            rest = _read(file, start + declared, HEAD_BYTES)  # libsndfile would stop before it
+            rest = rest[_ID3V1_BYTES:] if rest.startswith(b"TAG") else rest
+            if identify(_read(file, file.tell() - len(rest) + tag_length(rest), HEAD_BYTES)):
+                _joined(name)
         return None
     if len(frame) < 4 or frame[0] != 0xFF or frame[1] & 0xE6 != 0xE2 or frame[2] & 12 == 12:  # not layer III
         return None

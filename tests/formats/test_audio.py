@@ -138,6 +138,7 @@ def test_a_recording_may_be_empty(tmp_path):
             "sph2pipe",
         ),
         (lambda: encoded() * 2, "end to end"),
+        (lambda: (encoded(SOUND[:9999], "MP3", None) + b"TAG" + bytes(125)) * 2, "end to end"),
         (lambda: b"".join(encoded(SOUND[:999], "OGG", "VORBIS") for _ in "ab"), "end to end"),
     ],
 )
