@@ -51,11 +51,12 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="online-mllr")
 def commands() -> None:
-    """Speech recognition that adapts to the speaker, for Kaldi and HTK Gaussian-mixture models.
+    """Speech recognition that adapts to the speaker, for Sphinx, Kaldi, HTK and MFA Gaussian-mixture models.
 
     \b
     Examples:
       online-mllr demo
+      online-mllr live --model en-us --profile me.profile
       online-mllr decode data/test --model exp/tri1 > hyp.txt
     """
 

@@ -35,6 +35,7 @@ _HELP = {
     "lattice_beam": "How much worse than the best path those of a lattice or of --nbest may be.  [default: 6]",
     "max_passes": "Most times that static mode decodes the recording.  [default: 6; 4 with other --classes]",
     "pause": "Seconds without speech that end an utterance in unsegmented audio.",
+    "guests": "Notice another voice, and adapt to it apart from the profile.",
     "forget": "Seconds of speech after which older speech counts half.  [default: never]",
     "prior_frames": "Frames' worth of pull toward the identity or the parent node; 0 for plain estimates.",
     "mllr_type": "The form of the mean transforms.",
@@ -147,7 +148,7 @@ def _set_policy(_: click.Context, option: click.Parameter, value: str | bool | N
 
 
 model = click.option(
-    "--model", type=PATH, help="A Kaldi model directory or an HTK MMF.  [default: the bundled model]"
+    "--model", type=PATH, help="en-us; or a Kaldi, Sphinx, HTK or MFA model.  [default: the bundled model]"
 )
 graph = click.option(
     "--graph", type=PATH, help="A folder with HCLG.fst and words.txt.  [default: the model's graph/]"

@@ -33,7 +33,9 @@ def _check_method(context: click.Context, _: click.Parameter, method: str) -> No
     metavar="DIR",
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )
-@options.settings("cmvn", "forget", "prior_frames", "fmllr_type", "blocks", "silence_weight", *options.SEARCH)
+@options.settings(
+    "cmvn", "guests", "forget", "prior_frames", "fmllr_type", "blocks", "silence_weight", *options.SEARCH
+)
 @click.option("--method", default="fmllr", hidden=True, expose_value=False, callback=_check_method)
 @options.common
 def command(

@@ -17,6 +17,7 @@ class ModeOptions:
     cmvn: Literal["online", "speaker", "utterance", "none"] = "online"
     max_passes: int | None = None
     pause: float = 0.5
+    guests: bool = True
 
     def __post_init__(self) -> None:
         check_options(self, positive=("max_passes", "pause"))

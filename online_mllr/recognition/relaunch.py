@@ -8,15 +8,23 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.recognition.session import Decoded, Session
+from online_mllr.speaker.speaker import Speaker
 
 
 def relaunch(session: Session, first_pass: Sequence[Decoded]) -> list[Decoded]:
-    """The last pass. The session's speaker learns from that one alone.
+    """The last pass. Each voice learns from that one alone."""
+    last = {}
+    for voice in dict.fromkeys(each.voice for each in first_pass):
+        own = [each for each in first_pass if each.voice is voice]
+        last[voice] = iter(_relaunch(session, voice, own))
+    return [next(last[each.voice]) for each in first_pass]
 
-    A rich transform learns the errors of the words that it was estimated from, and then repeats them. So the
+
+def _relaunch(session: Session, speaker: Speaker, first_pass: Sequence[Decoded]) -> list[Decoded]:
+    """A rich transform learns the errors of the words that it was estimated from, and then repeats them. So the
     utterances are dealt into folds, and each fold is decoded with transforms from the others.
     """
-    speaker, decoded = session.speaker, [session.settle(each) for each in first_pass]
+    decoded = [session.settle(each) for each in first_pass]
     options, estimator = speaker.options.adaptation, speaker.estimator
     # Utterances with nothing to teach are dealt last, so that they leave no fold empty.
     order = sorted(range(len(decoded)), key=lambda index: decoded[index].pdfs is None)

@@ -41,6 +41,9 @@ class Result:
     alignment: Ints = field(compare=False, repr=False)  # (T,) Kaldi's transition id for each frame
     phones: tuple[Word, ...] = field(default=(), repr=False)  # only from `align`
     alternatives: tuple[Alternative, ...] = field(default=(), repr=False)  # best first, if asked for
+    guest: bool = field(
+        default=False, compare=False, repr=False
+    )  # whether another voice than the profile's spoke
     lattice: Lattice | None = field(default=None, compare=False, repr=False)
 
     @property

@@ -10,15 +10,17 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
 from online_mllr.recognition.results import Result, Skips
 from online_mllr.recognition.searcher import Searcher
-from online_mllr.speaker.guard import Guard
+from online_mllr.speaker.guard import admit, credence
 from online_mllr.speaker.learning import learn
 from online_mllr.speaker.speaker import Speaker
+from online_mllr.speaker.voices import Voices
 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
     """An utterance with its words, and all that is needed to learn from it or to decode it again."""
 
+    voice: Speaker  # the session's own, or a guest
     frames: Floats  # (T, width) as they came, raw or ready
     features: Floats  # (T, D) before any transform
     result: Result
@@ -42,7 +44,7 @@ class Session:
                 "--classes=iterative goes deeper with each relaunch, so it needs --adapt=static."
             )
         speaker.refuse_supervised()
-        self.speaker, self._guard = speaker, Guard(speaker)
+        self.speaker, self._voices = speaker, Voices(speaker)
         self._searcher = Searcher(speaker.model, speaker.options)
         self._chunks: list[tuple[Floats, Floats]] = []  # frames as they came, and the features made
 
@@ -52,45 +54,59 @@ class Session:
 
     def accept(self, frames: Floats, last: bool = False) -> None:
         """Search a chunk of raw or ready frames (T, width). If the search fails, the utterance so far is dropped."""
-        features = self.speaker.normaliser.accept(frames, last)
+        voice = self._voices.expect()
+        features = voice.normaliser.accept(frames, last)
         self._chunks.append((frames, features))
         try:
-            self._searcher.accept(self.speaker.adapted, features)
+            self._searcher.accept(voice.adapted, features)
         except InputError:
             self._chunks = []
-            self.speaker.normaliser.accept(frames[:0], last=True)
+            voice.normaliser.accept(frames[:0], last=True)
             raise
 
     def end(self, frames: Floats, start: float = 0.0, skips: Skips = (), voiced: bool = True) -> Decoded:
         """End the utterance with its last chunk, which may be all of it. It began `start` seconds into the stream."""
         self.accept(frames, last=True)
         (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
-        return self._learn(
-            Decoded(frames, features, *self._searcher.end(start, skips, voiced), skips=skips, voiced=voiced)
-        )
+        result, pdfs = self._searcher.end(start, skips, voiced)
+        decoded = Decoded(self._voices.latest, frames, features, result, pdfs, skips=skips, voiced=voiced)
+        return self._learn(self._attribute(decoded))
 
     def settle(self, earlier: Decoded) -> Decoded:
-        """With its features normalised by all that has been heard since."""
-        if self.speaker.normaliser.mode != "online" or self.speaker.state.cmvn is None:
+        """With its features normalised by all that its voice has said since."""
+        if earlier.voice.normaliser.mode != "online" or earlier.voice.state.cmvn is None:
             return earlier
-        return replace(earlier, features=self.speaker.normaliser.settled(earlier.frames))
+        return replace(earlier, features=earlier.voice.normaliser.settled(earlier.frames))
 
     def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
         self._searcher.accept(model, earlier.features)
         result, pdfs = self._searcher.end(earlier.result.start, earlier.skips, earlier.voiced)
+        result = replace(result, guest=earlier.voice is not self.speaker)
         return replace(earlier, result=result, pdfs=pdfs, model=None).trusting(earlier.trusted)
 
+    def _attribute(self, decoded: Decoded) -> Decoded:
+        """Decoded again, if another voice spoke than was expected."""
+        if decoded.pdfs is None:
+            return decoded
+        voice = self._voices.identify(decoded.frames, decoded.features, decoded.pdfs)
+        if voice is decoded.voice:
+            return replace(decoded, result=replace(decoded.result, guest=voice is not self.speaker))
+        features = voice.normaliser.accept(decoded.frames, last=True)
+        return self.decode_again(voice.adapted, replace(decoded, voice=voice, features=features))
+
     def _learn(self, decoded: Decoded) -> Decoded:
-        speaker, unsettled = self.speaker, self.speaker.normaliser.unsettled
+        voice, unsettled = decoded.voice, decoded.voice.normaliser.unsettled
         if len(decoded.result.words):
-            decoded = decoded.trusting(trusted := self._guard.admit(decoded.frames, decoded.result.alignment))
+            trusted = admit(voice, decoded.frames, decoded.result.alignment)
+            decoded = decoded.trusting(trusted)
             if trusted.any():
-                speaker.normaliser.remember(trusted)
-        if speaker.options.mode.adapt == "incremental":
+                voice.normaliser.remember(trusted)
+        if voice.options.mode.adapt == "incremental":
             if unsettled and decoded.pdfs is not None:  # the first utterance is worth a second look
-                decoded = self.decode_again(speaker.adapted, self.settle(decoded))
+                decoded = self.decode_again(voice.adapted, self.settle(decoded))
             if decoded.pdfs is not None:
-                learn(speaker, decoded.frames, decoded.features, decoded.pdfs)
-        elif speaker.options.mode.adapt == "static":
-            decoded = replace(decoded, model=speaker.adapted)
+                pdfs = decoded.pdfs.scaled(credence(voice, decoded.features, decoded.pdfs))
+                learn(voice, decoded.frames, decoded.features, pdfs)
+        elif voice.options.mode.adapt == "static":
+            decoded = replace(decoded, model=voice.adapted)
         return decoded

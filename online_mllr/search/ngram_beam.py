@@ -14,7 +14,17 @@ from online_mllr.kernels import lanes
 from online_mllr.kernels.choice import choose
 from online_mllr.kernels.jit import kernel
 from online_mllr.language.histories import Histories
-from online_mllr.search.look_ahead import FINAL, FIRST_PDF, JUNCTION, Memo, Tree, entry_of, key_of, look_ahead, slot_of
+from online_mllr.search.look_ahead import (
+    FINAL,
+    FIRST_PDF,
+    JUNCTION,
+    Memo,
+    Tree,
+    entry_of,
+    key_of,
+    look_ahead,
+    slot_of,
+)
 from online_mllr.search.ngram_trail import mark, record
 
 DONE, TRAIL_FULL, TOKENS_FULL = range(3)

@@ -1,7 +1,8 @@
 """Which frames of a recognised utterance the speaker's profile may learn from.
 
 The running mean and the transforms both assume ordinary speech: many sounds, with some silence between them.
-A long silence, a noise or one word over and over would pull them toward a few states, at the cost of all others.
+A long silence, a noise or one word over and over would pull them toward a few states, at the cost of all others;
+babble would pull them toward the wrong ones.
 """
 
 from functools import lru_cache
@@ -9,41 +10,68 @@ from functools import lru_cache
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.models.model import Model
 from online_mllr.speaker.speaker import Speaker
 
 _NEAR_SPEECH = 100  # frames; silence further away is left out
 _FREE_FRAMES = 20  # that any pdf may have, and beyond them
 _FAIR_SHARES = 8  # times an even share of the speech so far
+_CHANT = 0.45  # of the variety of pdfs that chance would give; speech has over 0.8
+_SAMPLED = 48  # frames of an utterance whose misfit is measured
+_BABBLE = (0.25, 0.75), (1.0, 0.02)  # misfits above the usual, in log likelihood a frame, and their weights
+_USUAL = 3  # utterances from which that is known
 
 
-class Guard:
-    def __init__(self, speaker: Speaker) -> None:
-        self._speaker = speaker
-        self._unlearned = np.zeros(speaker.model.acoustic.mixtures.num_pdfs)  # admitted, but in no statistics
+def admit(speaker: Speaker, frames: Floats, alignment: Ints) -> Bools:
+    """(T,) of raw or ready `frames`: the speech and the silence around it, or none if it would mislead."""
+    model = speaker.model
+    if not model.continuous:
+        return np.ones(len(frames), bool)
+    pdfs = model.acoustic.transitions.pdfs[alignment]
+    sound = model.audio_frontend().dropouts.sound(frames) if model.is_raw(frames) else np.True_
+    speech = np.flatnonzero(sound & ~model.acoustic.silent_pdfs[pdfs])
+    counts = np.bincount(pdfs[speech], minlength=model.acoustic.mixtures.num_pdfs)
+    if _is_stale(speaker, counts) or _is_chant(model, pdfs[speech]):
+        return np.zeros(len(frames), bool)
+    if speaker.options.mode.adapt != "incremental":
+        speaker.unlearned += counts
+    return np.asarray(sound & _near(speech, len(frames)))
 
-    def admit(self, frames: Floats, alignment: Ints) -> Bools:
-        """(T,) of raw or ready `frames`: the speech and the silence around it, or none if it teaches nothing new."""
-        model = self._speaker.model
-        if not model.continuous:
-            return np.ones(len(frames), bool)
-        pdfs = model.acoustic.transitions.pdfs[alignment]
-        sound = model.audio_frontend().dropouts.sound(frames) if model.is_raw(frames) else np.True_
-        speech = np.flatnonzero(sound & ~model.acoustic.silent_pdfs[pdfs])
-        counts = np.bincount(pdfs[speech], minlength=len(self._unlearned))
-        if self._is_stale(counts):
-            return np.zeros(len(frames), bool)
-        if self._speaker.options.mode.adapt != "incremental":
-            self._unlearned += counts
-        return np.asarray(sound & _near(speech, len(frames)))
 
-    def _is_stale(self, counts: Ints) -> bool:
-        """Whether most of these frames of speech (P,) go to pdfs that have had far more than their share."""
-        model, folds = self._speaker.model, self._speaker.state.folds
-        learned = self._speaker.estimator.pdf_counts(folds)
-        earlier = np.where(model.acoustic.silent_pdfs, 0, learned + self._unlearned)
-        budget = _FREE_FRAMES + _FAIR_SHARES * (earlier.sum() + counts.sum()) / _speech_pdfs(model)
-        return bool(2 * np.clip(budget - earlier, 0, counts).sum() <= counts.sum())
+def credence(speaker: Speaker, features: Floats, pdfs: Posteriors) -> float:
+    """An admitted utterance's weight: less than 1 while words explain the sounds worse than they usually do."""
+    state, speech = speaker.state, np.flatnonzero(~speaker.model.acoustic.silent_pdfs[pdfs.ids])
+    if (
+        not (speaker.estimator.tempered and speaker.model.continuous and state.utterances)
+        or len(speech) < _SAMPLED
+    ):
+        return 1.0
+    taken = speech[np.arange(_SAMPLED) * len(speech) // _SAMPLED]
+    scores = speaker.adapted.log_likelihoods(features[pdfs.frames[taken]])
+    misfit = float(np.mean(scores.max(axis=1) - scores[np.arange(_SAMPLED), pdfs.ids[taken]]))
+    count, usual, latest = state.misfits or (0, misfit, misfit)
+    latest = (latest + misfit) / 2
+    weight = float(np.interp(latest - usual, *_BABBLE)) if count >= _USUAL else 1.0
+    # The usual falls as the model adapts. It rises slowly, but even in babble: a noisier room must not end learning.
+    pace = 0.25 if misfit < usual else 0.02 + 0.06 * weight
+    state.misfits = (count + 1, usual + (misfit - usual) * max(pace, weight / (count + 1)), latest)
+    return weight
+
+
+def _is_stale(speaker: Speaker, counts: Ints) -> bool:
+    """Whether most of these frames of speech (P,) go to pdfs that have had far more than their share."""
+    model, folds = speaker.model, speaker.state.folds
+    learned = speaker.estimator.pdf_counts(folds)
+    earlier = np.where(model.acoustic.silent_pdfs, 0, learned + speaker.unlearned)
+    budget = _FREE_FRAMES + _FAIR_SHARES * (earlier.sum() + counts.sum()) / _speech_pdfs(model)
+    return bool(2 * np.clip(budget - earlier, 0, counts).sum() <= counts.sum())
+
+
+def _is_chant(model: Model, pdfs: Ints) -> bool:
+    """Whether an utterance comes back to a few pdfs again and again."""
+    visits, choice = pdfs[np.diff(pdfs, prepend=-1) != 0], _speech_pdfs(model)
+    return bool(len(np.unique(visits)) < _CHANT * choice * -np.expm1(-len(visits) / choice))
 
 
 def _near(frames: Ints, count: int) -> Bools:

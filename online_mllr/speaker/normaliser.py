@@ -50,6 +50,17 @@ class Normaliser:
             self._state.cmvn = stats if self._state.cmvn is None else self._state.cmvn + stats
             self._raw = []
 
+    def loosen(self, frames: float) -> None:
+        """Let the running statistics weigh at most so many `frames`, so that they soon follow a new microphone."""
+        if (stats := self._state.cmvn) is not None and stats[0, -1] > frames:
+            self._state.cmvn = stats * (frames / stats[0, -1])
+
+    def keeping(self, state: SpeakerState) -> "Normaliser":
+        """One like this, for another speaker's running statistics."""
+        other = Normaliser(self._model, self.mode, state)
+        other._fixed = self._fixed
+        return other
+
     @property
     def unsettled(self) -> bool:
         """Whether the utterance that just ended was normalised with nothing known of its speaker."""

@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from online_mllr._arrays import Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
@@ -52,6 +54,9 @@ class Speaker:
         self._note_normalisation()
         self.normaliser = Normaliser(model, self.options.mode.cmvn, self.state)
         self._enrolled = stored is not None and bool(stored.options.supervised)
+        self.unlearned = np.zeros(
+            model.acoustic.mixtures.num_pdfs
+        )  # frames that the guard admitted, in no statistics
         self._adapted: AdaptedModel | None = None
 
     @property
@@ -96,6 +101,18 @@ class Speaker:
 
     def use(self, transforms: Transforms) -> None:
         self.state.transforms, self._adapted = transforms, None
+
+    def stranger(self) -> "Speaker":
+        """Another, of whom nothing is known yet, under the same options."""
+        other = copy.copy(self)
+        other.state, other.unlearned, other._adapted = self._resume(None), 0 * self.unlearned, None
+        other.profile, other.normaliser = Profile(other.state), self.normaliser.keeping(other.state)
+        return other
+
+    def become(self, other: "Speaker") -> None:
+        """Take over its state. Profiles that were handed out follow."""
+        vars(self.state).update(vars(other.state))
+        self._adapted = None
 
     def borrow(self, model: AdaptedModel) -> None:
         """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""

@@ -1,6 +1,7 @@
 """A speaker's state as a file. docs/formats.md lists the arrays."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         for name in ("occupancies", "classes", "feature", "means", "variance_scales", "targets")
     }
     arrays |= {"cmvn": state.cmvn, **tree_arrays(transforms.tree)}
+    arrays |= {name: np.array(own, float) for name in ("misfits", "gains") if (own := getattr(state, name))}
     for number, stats in enumerate(state.folds):
         seen = np.flatnonzero((stats.counts != 0) | stats.sums.any(axis=1))
         sparse = stats.arrays() | {"seen": seen, "counts": stats.counts[seen], "sums": stats.sums[seen]}
@@ -104,7 +106,16 @@ def read_profile(path: PathLike) -> SpeakerState:
         file.value("utterances", int),
         [_read_opening(file, f"opening/{number}/") for number in range(file.value("opening", int))],
         normalisation,
+        _read_history(file, "misfits", 3),
+        _read_history(file, "gains", 2),
     )
+
+
+def _read_history(file: Container, name: str, size: int) -> Any:
+    """A tuple that starts with a count, or None."""
+    if (values := file.optional(name, float, size)) is not None and values[0] < 0:
+        file.fail(f"its {name} are impossible")
+    return None if values is None else tuple(values.tolist())
 
 
 def _read_opening(file: Container, prefix: str) -> tuple[Floats, Posteriors]:

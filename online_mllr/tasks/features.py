@@ -77,11 +77,11 @@ def adapted_features(
         try:
             frames = load_frames(model, utterance)
             session = sessions[name] = sessions.get(name) or begin(name)
-            features = session.end(frames).features
+            decoded = session.end(frames)
         except InputError as error:
             yield utterance, error
         else:
-            yield utterance, session.speaker.adapted.transform(features)
+            yield utterance, decoded.voice.adapted.transform(decoded.features)
         to_come[name] -= 1
         if to_come[name] == 0 and name in sessions:
             finish(name)

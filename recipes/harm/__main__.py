@@ -1,5 +1,6 @@
 """python -m recipes.harm SPEECHOCEAN MODEL"""
 
+import time
 from pathlib import Path
 
 import click
@@ -7,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from online_mllr import load_model, with_vocabulary
 from recipes.corpus import Corpus, sound_of
-from recipes.frames import cepstra, session
+from recipes.frames import cepstra, session, tokens
 from recipes.harm.episodes import EPISODES, muffled
 from recipes.tables import FOLDER, print_table
 
@@ -69,7 +70,7 @@ def recovery(model, voices, dev):
     """The profile has heard all of the previous speaker, or all of this one through the clean channel."""
     changed = [[cepstra(model, muffled(sound)) for sound in voice.sounds] for voice in voices]
     rows = []
-    for name, forget in {"never": None, "60": 60.0, "15": 15.0, "(a new profile)": None}.items():
+    for name, forget in {"never": None, "15": 15.0, "(a new profile)": None}.items():
         old = [None if "new" in name else hear(model, voice.frames, forget=forget)[1] for voice in voices]
         for change, speech, profiles in (
             ("speaker", [voice.frames for voice in voices], old[-1:] + old[:-1]),
@@ -84,15 +85,58 @@ def recovery(model, voices, dev):
     print_table("Errors, %, in the utterances after a change", ["Change", "--forget", *STRETCHES], rows)
 
 
+def company(model, corpus):
+    """Every speaker alone, and then pairs of them under one name. Each row is set against separate profiles."""
+    speakers = [[(each.key, each.features) for each in own] for own in tokens(model, corpus)]
+    pairs = list(zip(speakers[::2], speakers[1::2], strict=False))
+
+    def words(sittings, **options):
+        began, found = time.process_time(), {}
+        for sitting in sittings:
+            keys, frames = zip(*sitting, strict=True)
+            found |= zip(keys, hear(model, frames, **options)[0], strict=True)
+        return found, time.process_time() - began
+
+    def row(name, found, chosen):
+        keys = {key for own in chosen for key, _ in own}
+        part = corpus.where(lambda each: each.key in keys)
+        return name, part.errors(apart).percent, part.errors(found).percent, part.change(apart, found)
+
+    words(speakers[:1])  # so that loading the kernels is not timed
+    (apart, before), (alone, after) = words(speakers, guests=False), words(speakers)
+    in_turn = [first + second for first, second in pairs]
+    alternating = [[each for both in zip(*pair, strict=False) for each in both] for pair in pairs]
+    rows = [
+        row("one speaker", alone, speakers),
+        row("the second of two", words(in_turn)[0], speakers[1::2]),
+        row("two who alternate", words(alternating)[0], alternating),
+    ]
+    print_table("Errors, %, under one name", ["Speech", "Separate profiles", "One name", "Change"], rows)
+    taken = []
+    for first, second in pairs:
+        listening = session(model)
+        taken += [not listening.end(frames).result.guest for _, frames in first + second][len(first) :]
+    print(f"{sum(taken)} of {len(taken)} utterances of the second speakers were taken for the first's.")
+    print(f"Watching for guests takes {after / before - 1:.1%} more CPU time.")
+
+
 @click.command()
 @click.argument("corpus", type=FOLDER)
 @click.argument("model", type=FOLDER)
 @click.option("--speakers", type=click.IntRange(min=2), default=8, show_default=True)
-@click.option("--only", type=click.Choice(["episodes", "recovery"]))
+@click.option("--only", type=click.Choice(["episodes", "recovery", "company"]))
 def main(corpus: Path, model: Path, speakers: int, only: str | None):
     """CORPUS is speechocean, as recipes.corpora prepares it. MODEL was trained on it, and has its graph."""
     threadpool_limits(1)
-    model, dev = load_model(model), Corpus(corpus / "dev", speakers, prefer_audio=True)
+    model = load_model(model)
+    if only in (None, "company"):
+        company(
+            model,
+            Corpus(corpus / "dev_feats" if (corpus / "dev_feats").is_dir() else corpus / "dev", speakers),
+        )
+    if only == "company":
+        return
+    dev = Corpus(corpus / "dev", speakers, prefer_audio=True)
     voices = [Voice(model, own) for own in dev.by_speaker.values()]
     if only != "recovery":
         episodes(model, voices, dev)

@@ -10,7 +10,7 @@ SMALL = (
 VALUES = {word: value for value, word in enumerate(f"{SMALL} seventeen eighteen nineteen".split())}
 VALUES |= {
     word: 20 + 10 * at
-    for at, word in enumerate("twenty thirty forty fifty sixty seventy eighty ninety".split())
+    for at, word in enumerate(["twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"])
 }
 POWERS = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "trillion": 10**12}
 

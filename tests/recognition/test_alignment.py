@@ -13,7 +13,7 @@ from tests.commands import DEMO, RATE
 
 TEXT = list(read_transcripts(DEMO / "text").values())
 TIMES = [tuple(map(float, line.fields[1:])) for line in read_keyed(DEMO / "segments").values()]
-NEVER = "please remember to bring seventeen umbrellas before tomorrow evening".split()
+NEVER = ["please", "remember", "to", "bring", "seventeen", "umbrellas", "before", "tomorrow", "evening"]
 
 
 @pytest.fixture(scope="module")
