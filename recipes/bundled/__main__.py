@@ -1,5 +1,6 @@
 """python -m recipes.bundled DATA [--install]"""
 
+import logging
 import re
 import shutil
 from dataclasses import replace
@@ -123,6 +124,7 @@ def main(data, work, last_stage, install, measure_only, jobs):
     target = BUNDLED if install or measure_only else work / f"{last_stage}_packaged"
     if not measure_only:
         package(build(data, work, last_stage, jobs), target, work / "an4/0")
+    logging.disable(logging.WARNING)  # the bursts are narrowband and clipped on purpose
     report(target, data, work, jobs)
 
 
