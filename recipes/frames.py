@@ -49,6 +49,11 @@ def session(model, profile=None, tree=None, **options):
     return Session(Speaker(model, profile, tree, options))
 
 
+def adapted(model, profile=None):
+    """The model as a speaker's profile leaves it, which is what aligners take. It needs no graph."""
+    return Speaker(model, profile, None, {}).adapted
+
+
 def heard(model, tokens, profile=None, **options):
     """The words of one speaker's tokens, by key."""
     listening = session(model, profile, **options)

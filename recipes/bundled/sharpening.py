@@ -4,7 +4,7 @@ import numpy as np
 
 from online_mllr import OnlineMllrError
 from recipes.corpus import Corpus
-from recipes.frames import session, tokens
+from recipes.frames import adapted, tokens
 
 TAU = 20  # frames; less gains more on clean speech, and loses more in noise
 
@@ -12,7 +12,7 @@ TAU = 20  # frames; less gains more on clean speech, and loses more in noise
 def sharpened(model, folder, lexicon):
     """The twin of `model`, with its speech means moved by MAP toward the data directory `folder`."""
     acoustic, aligner = model.acoustic, model.aligner(lexicon)
-    twin, unadapted = acoustic.speaker_independent, session(model).speaker.adapted
+    twin, unadapted = acoustic.speaker_independent, adapted(model)
     counts, sums = np.full(twin.num_gaussians, float(TAU)), TAU * twin.means.astype(float)
     for each in (each for own in tokens(model, Corpus(folder), "online") for each in own):
         try:

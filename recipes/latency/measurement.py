@@ -10,7 +10,7 @@ import numpy as np
 
 from online_mllr import load_model
 from recipes.corpus import Corpus, sound_of
-from recipes.frames import session, tokens
+from recipes.frames import adapted, tokens
 from recipes.latency.pulse import RATE, virtual_microphone
 
 _GAP = 1.0  # seconds between recordings
@@ -82,7 +82,7 @@ def in_turn(utterances, gap=_GAP):
 
 def _aligned_ends(model, an4, corpus):
     """In seconds, by forced alignment to the transcripts: neither the endpointer nor the decoder has a say."""
-    aligner, unadapted = model.aligner(an4 / "lexicon.txt"), session(model).speaker.adapted
+    aligner, unadapted = model.aligner(an4 / "lexicon.txt"), adapted(model)
     acoustic, ends = model.acoustic, []
     for each in (each for own in tokens(model, corpus, "utterance") for each in own):
         pdfs = aligner.follow(unadapted, each.features, each.words, viterbi=True).ids

@@ -14,7 +14,7 @@ from online_mllr.tasks.score import count_errors, paired_difference
 from online_mllr.train.corpus import normalised
 from online_mllr.train.reading import open_directories, read_all
 from online_mllr.train.trended import fit_words
-from recipes.frames import enrolled, session
+from recipes.frames import adapted, enrolled
 from recipes.mcelr.takes import CHOOSING, SCORED, of_takes
 from recipes.tables import print_table
 
@@ -40,10 +40,10 @@ class Trial:
         if method == "own":
             return fit_words(tokens, self.order, STATES)[0].mixtures
         profile = enrolled(self.model, tokens, method=method, mllr_type="full", **options)
-        return session(self.model, profile).speaker.adapted.mixtures
+        return adapted(self.model, profile).mixtures
 
     def heard(self, trends, takes):
-        decoder = self.model.search.decoder(None)
+        decoder = self.model.search.decoder(self.model.settings({}).search)
         for each in of_takes(self.own, takes):
             decoder.reset()
             decoder.advance(trends.scorer, each.features)
