@@ -32,6 +32,12 @@ _REPORT = "report.html"
 @options.model
 @lexicon_option
 @click.option(
+    "--add-words",
+    type=options.PATH,
+    metavar="FILE",
+    help="More pronunciations, which come before the lexicon's.",
+)
+@click.option(
     "--format",
     "form",
     type=click.Choice(("textgrid", "ctm", "json", "mlf"), case_sensitive=False),
@@ -66,6 +72,7 @@ def command(
     text: str | None,
     model: Path | None,
     lexicon: Path | None,
+    add_words: Path | None,
     form: str,
     report: str | None,
     utt2spk: str | None,
@@ -90,12 +97,14 @@ def command(
     from online_mllr.formats.spoken import open_corpus
     from online_mllr.formats.tiers import FORMATS
     from online_mllr.models.loading import load_without_graph
+    from online_mllr.recognition.alignment import Words
     from online_mllr.tasks.align import Aligned, CorpusAlignment, Recording
 
     page = None if report is None else _report_path(report, output)
     corpus, (suffix, encode) = open_corpus(inputs, text, utt2spk, raw_rate), FORMATS[form]
     _refuse_overwriting(corpus, output, suffix)
-    job = CorpusAlignment(load_without_graph(model), lexicon and lexicon.absolute(), options.given(settings))
+    words = Words(lexicon and lexicon.absolute(), add_words and add_words.absolute())
+    job = CorpusAlignment(load_without_graph(model), words, options.given(settings))
     fits, tally = Fits(corpus), Tally()
     with tally.stopping(), progress("Aligning", len(corpus)) as step:
         for event in job.run(corpus, options.executor(jobs, scheduler)):

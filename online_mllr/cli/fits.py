@@ -108,7 +108,8 @@ class Fits:
         if self.unknown:
             say(
                 f"{counted(len(self.unknown), 'unknown word')}, taken as spoken noise (spn): "
-                f"{listing(word for word, _ in self.unknown.most_common())}. See {folder / UNKNOWN_WORDS}."
+                f"{listing(word for word, _ in self.unknown.most_common())}. "
+                f"All are in {folder / UNKNOWN_WORDS}; --add-words takes their pronunciations."
             )
 
     def _say_worst(self, folder: Path) -> None:

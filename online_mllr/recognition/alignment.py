@@ -17,10 +17,12 @@ from online_mllr._arrays import Floats
 from online_mllr.acoustic.fillers import Fillers
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import InputError, OptionError
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, is_file
+from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.text import composed
-from online_mllr.graph.lexicon import listing
+from online_mllr.graph.lexicon import Lexicon, listing
 from online_mllr.graph.script import Token
+from online_mllr.graph.spelling import Speller
 from online_mllr.models.model import Model
 from online_mllr.recognition.cutting import cut
 from online_mllr.recognition.listener import Listener
@@ -34,6 +36,18 @@ _RECENT = 200  # words, whose fits say what to expect of the next
 _QUIETEST = 0.05  # the share of frames that are taken for the room
 
 _log = logging.getLogger(__name__)
+
+
+class Words(NamedTuple):
+    """Where pronunciations come from."""
+
+    lexicon: PathLike | None = None  # in place of the model's own
+    added: PathLike | None = None  # before either
+
+    @property
+    def versions(self) -> tuple[float, ...]:
+        """So that a file that has been edited is read again."""
+        return tuple(Path(each).stat().st_mtime_ns for each in self if each is not None and is_file(each))
 
 
 class Reading(NamedTuple):
@@ -50,6 +64,7 @@ def align(
     text: str,
     *,
     lexicon: PathLike | None = None,
+    add_words: PathLike | None = None,
     **options: Any,
 ) -> Result:
     """When each word of `text` was said, and each of its phones. Pauses are the gaps between them.
@@ -62,11 +77,12 @@ def align(
         ("sample_rate", sample_rate, (Real, NoneType)),
         ("text", text, (str,)),
         ("lexicon", lexicon, (str, os.PathLike, NoneType)),
+        ("add_words", add_words, (str, os.PathLike, NoneType)),
     ):
         if not isinstance(value, kinds):
             raise OptionError(f"{name} must be a {kinds[0].__name__}, not {type(value).__name__}.")
     frontend = model.audio_frontend()
-    alignment = Alignment(model, None if lexicon is None else Path(lexicon), options)
+    alignment = Alignment(model, Words(lexicon, add_words), options)
     listener = Listener(
         frontend, frontend.sample_rate if sample_rate is None else sample_rate, None, "The sound"
     )
@@ -89,16 +105,19 @@ def align(
 
 
 @lru_cache(maxsize=4)
-def placer_for(model: Model, lexicon: Path | None) -> Placer:
-    speller = model.compiler(lexicon).speller
-    return Placer(Fillers(model.with_context()), speller)
+def _placer(model: Model, words: Words, _versions: tuple[float, ...]) -> Placer:
+    acoustic, speller = model.with_context(), model.compiler(words.lexicon).speller
+    if words.added is not None:
+        others = speller.lexicon
+        speller = Speller(acoustic, Lexicon(read_lexicon(words.added).entries, others.name, lambda: others))
+    return Placer(Fillers(acoustic), speller)
 
 
 class Alignment:
     """One speaker's. It `learn`s from all the readings first, and then gives the `pieces` of each."""
 
-    def __init__(self, model: Model, lexicon: Path | None, options: Mapping[str, Any]) -> None:
-        self._model, self._placer = model, placer_for(model, lexicon)
+    def __init__(self, model: Model, words: Words, options: Mapping[str, Any]) -> None:
+        self._model, self._placer = model, _placer(model, words, words.versions)
         # With all the speech at hand, its own mean is best: that is where a running mean would settle.
         static = {"cmvn": "speaker"} if model.defaults.get("cmvn", "online") == "online" else {}
         self._speaker = Speaker(model, None, None, {"adapt": "static", **static, **options})

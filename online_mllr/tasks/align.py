@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from online_mllr._arrays import Floats
@@ -15,7 +15,7 @@ from online_mllr.formats.textgrid import Interval
 from online_mllr.formats.tiers import Annotation, Tiers
 from online_mllr.models.model import Model
 from online_mllr.parallel.local import Executor, LocalExecutor
-from online_mllr.recognition.alignment import Alignment, Reading
+from online_mllr.recognition.alignment import Alignment, Reading, Words
 from online_mllr.recognition.listener import load_frames
 from online_mllr.recognition.passages import Passage, passages
 from online_mllr.recognition.placing import Placement
@@ -46,14 +46,14 @@ class Recording(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class CorpusAlignment:
     model: Model
-    lexicon: Path | None = None
+    words: Words
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def run(
         self, corpus: Sequence[Spoken], executor: Executor | None = None
     ) -> Iterator[float | Aligned | Recording]:
         """A number is progress: the share of an utterance that has just been done."""
-        Alignment(self.model, self.lexicon, self.options)  # bad options stop the run before any work
+        Alignment(self.model, self.words, self.options)  # bad options stop the run before any work
         speakers: dict[str, list[tuple[int, Spoken]]] = {}
         for index, each in enumerate(corpus):
             speakers.setdefault(each.utterance.speaker, []).append((index, each))
@@ -71,7 +71,7 @@ class CorpusAlignment:
 
 def align_speaker(job: CorpusAlignment, own: Sequence[tuple[int, Spoken]]) -> Iterator[float | Aligned]:
     alignment, readings = (
-        Alignment(job.model, job.lexicon, job.options),
+        Alignment(job.model, job.words, job.options),
         list[tuple[int, Spoken, Reading, float]](),
     )
     for index, spoken in own:

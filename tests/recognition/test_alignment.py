@@ -138,3 +138,17 @@ def test_a_model_that_suits_the_speech_poorly_still_places_every_word(shared):
     result = online_mllr.align(weak, *read_audio(corpus / "acoustic_corpus.wav"), text)
     assert result.text.split() == text.split()
     assert abs(next(word for word in result.words if word.text == "intensity").end - 13.9) < 0.3
+
+
+def test_added_words_are_read_again_once_edited(model, sound, tmp_path):
+    for spelled in ("K AH M P Y UW T ER", "K AH M P UW T ER"):
+        (path := tmp_path / "names.dict").write_text(f"Zork {spelled}\n")
+        result = aligned(model, sound, [["goodbye", "zork"]], 1, add_words=path)
+        assert " ".join(phone.text for phone in result.phones) == f"G UH D B AY {spelled}"
+
+
+def test_unknown_words_in_a_row_share_their_time_by_their_spelling(model, sound):
+    short, long = aligned(model, sound, [TEXT[0], ["SELECT", "MUSIC", "PLAY", "zz", "qqqqqqqq"]], 2).words[
+        -2:
+    ]
+    assert 3 < (long.end - long.start) / (short.end - short.start) < 5
