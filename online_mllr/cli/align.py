@@ -105,6 +105,8 @@ def command(
     _refuse_overwriting(corpus, output, suffix)
     words = Words(lexicon and lexicon.absolute(), add_words and add_words.absolute())
     job = CorpusAlignment(load_without_graph(model), words, options.given(settings))
+    if model is None:
+        say("Using the small bundled model. For English, --model en-us is more exact.")
     fits, tally = Fits(corpus), Tally()
     with tally.stopping(), progress("Aligning", len(corpus)) as step:
         for event in job.run(corpus, options.executor(jobs, scheduler)):

@@ -45,7 +45,7 @@ def read_textgrid(path: Path) -> list[tuple[str, list[Interval]]]:
             for tier in every
             if tier["class"] == "IntervalTier"
         ]
-    except (errors.PraatioException, ValueError, IndexError):
+    except (errors.PraatioException, ValueError, LookupError, AttributeError, TypeError, OverflowError):
         raise damaged from None
     # praatio stops at the first fault without a word.
     if len(every) != int(count[1]) or [len(own) for _, own in tiers] != list(

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 from pathlib import Path
@@ -38,7 +39,8 @@ _QUIETEST = 0.05  # the share of frames that are taken for the room
 _log = logging.getLogger(__name__)
 
 
-class Words(NamedTuple):
+@dataclass(frozen=True)
+class Words:
     """Where pronunciations come from."""
 
     lexicon: PathLike | None = None  # in place of the model's own
@@ -47,7 +49,8 @@ class Words(NamedTuple):
     @property
     def versions(self) -> tuple[float, ...]:
         """So that a file that has been edited is read again."""
-        return tuple(Path(each).stat().st_mtime_ns for each in self if each is not None and is_file(each))
+        files = (Path(each) for each in (self.lexicon, self.added) if each is not None and is_file(each))
+        return tuple(file.stat().st_mtime_ns for file in files)
 
 
 class Reading(NamedTuple):

@@ -50,7 +50,7 @@ def _read_yaml(path: Path) -> Config:
     if not isinstance(document, dict) or not isinstance(document.get("HCopy"), dict):
         raise InputError(f"{path}: it has no HCopy section. Use the config.yaml that came with the model.")
     values = document["HCopy"]
-    if isinstance(rate := document.get("samplerate"), int | float) and rate > 0:
+    if isinstance(rate := document.get("samplerate"), int | float) and 0 < rate < TICKS:
         values = {"SOURCERATE": TICKS / rate, **values}
     return {
         str(name).upper(): Setting(str(value), str(path))
