@@ -3,6 +3,7 @@
 import re
 import warnings
 from html import escape
+from importlib.resources import files
 from io import StringIO
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from online_mllr.cli.terminal import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VOID = ("img", "meta")
 
 
@@ -30,6 +32,19 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
     opening = name + "".join(f' {key.replace("_", "-")}="{_escaped(value)}"' for key, value in pairs.items())
     content = "".join(child if isinstance(child, Html) else _escaped(child) for child in children)
     return Html(f"<{opening}>" if name in _VOID else f"<{opening}>{content}</{name}>")
+
+
+def document(title: str, body: Html) -> str:
+    """A whole page, which runs no script and fetches nothing."""
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", Html(files(__package__).joinpath("style.css").read_text("utf-8"))),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
 def drawing(figure: "Figure", description: str) -> Html:

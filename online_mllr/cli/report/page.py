@@ -1,6 +1,5 @@
 """The report as one page, which runs no script and fetches nothing."""
 
-from importlib.resources import files
 from statistics import median
 
 from matplotlib import style
@@ -8,13 +7,12 @@ from matplotlib import style
 from online_mllr import __version__
 from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_speaker, gain_by_utterance
 from online_mllr.cli.report.findings import Comparison, Findings
-from online_mllr.cli.report.markup import Html, drawing, tag
+from online_mllr.cli.report.markup import Html, document, drawing, tag
 from online_mllr.cli.report.speakers import signed, speaker_details, speaker_table
 from online_mllr.cli.terminal import counted
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TITLE = "What adaptation did"
 
 
@@ -22,14 +20,6 @@ def page(
     findings: Findings, comparison: Comparison | None, model: Model, options: Options, source: str
 ) -> str:
     """`source` names the inputs."""
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{_TITLE}: {source}"),
-        tag("style", Html(files(__package__).joinpath("style.css").read_text("utf-8"))),
-    )
     with style.context("default"):  # a matplotlibrc might send the labels through TeX
         body = tag(
             "body",
@@ -43,7 +33,7 @@ def page(
             speaker_table(findings, comparison),
             tag("p.note", f"Written by online-mllr {__version__}."),
         )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+    return document(f"{_TITLE}: {source}", body)
 
 
 def _settings(options: Options) -> str:

@@ -1,7 +1,6 @@
 """The report of `align`: the stretches that fit worst, each drawn as Praat would show it."""
 
 from collections.abc import Sequence
-from importlib.resources import files
 
 import numpy as np
 from matplotlib import style
@@ -12,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from online_mllr import __version__
 from online_mllr._arrays import Floats
 from online_mllr.cli.fits import Fits, Stretch
-from online_mllr.cli.report.markup import Html, drawing, legible, tag
+from online_mllr.cli.report.markup import Html, document, drawing, legible, tag
 from online_mllr.cli.terminal import counted
 from online_mllr.errors import InputError
 from online_mllr.formats.audio import Audio
@@ -20,7 +19,6 @@ from online_mllr.formats.spoken import Spoken
 from online_mllr.formats.textgrid import Interval
 from online_mllr.formats.tiers import Tiers
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TITLE = "What to check"
 _MARGIN, _LONGEST = 0.6, 5.0  # seconds
 _TOP, _RANGE = 5000, 55  # Hz and dB
@@ -29,14 +27,6 @@ _MOST_LISTED = 200
 
 
 def alignment_page(fits: Fits, source: str) -> str:
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{_TITLE}: {source}"),
-        tag("style", Html(files(__package__).joinpath("style.css").read_text("utf-8"))),
-    )
     sounds = _sounds([stretch for stretch, _ in fits.worst])
     unknown = ", ".join(f"{word} ({count})" for word, count in fits.unknown.most_common(_MOST_LISTED))
     with style.context("default"):  # a matplotlibrc might send the labels through TeX
@@ -58,7 +48,7 @@ def alignment_page(fits: Fits, source: str) -> str:
             tag("p", unknown or "None."),
             tag("p.note", f"Written by online-mllr {__version__}."),
         )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+    return document(f"{_TITLE}: {source}", body)
 
 
 def _section(stretch: Stretch, tiers: Tiers, sound: tuple[Floats, int, float] | None) -> list[Html]:
