@@ -51,6 +51,10 @@ def stock(folder):
             shutil.copy(source, folder)
         for name in ("speech.wav", "reply.wav"):
             soundfile.write(name, sentences()[3][0], RATE)
+        for name, (sound, words) in zip(("corpus/anna/story", "corpus/bob/list"), sentences(), strict=False):
+            (folder / name).parent.mkdir(parents=True)
+            soundfile.write(f"{name}.wav", sound, RATE)
+            (folder / f"{name}.txt").write_text(" ".join(words))
         np.save("features.npy", kaldiio.load_scp("feats.scp")["bob-1"])
         np.save("alignment.npy", dict(kaldiio.load_ark("ali.ark"))["bob-1"])
     return folder
