@@ -12,8 +12,8 @@ from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, open_input, read_at_most
 from online_mllr.formats.htk.tokens import unescape
 from online_mllr.formats.text import MAX_TEXT_BYTES, Line, composed, decode, read_lines
-from online_mllr.graph.grammars import END, START
 from online_mllr.graph.lexicon import Lexicon, Pauses, Pronunciation, listing
+from online_mllr.language.ngrams import END, START
 
 _log = logging.getLogger(__name__)
 

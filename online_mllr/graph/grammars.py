@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from online_mllr.graph.draft import BACKOFF, Draft
+from online_mllr.language.ngrams import END, START
 
-START, END = "<s>", "</s>"
 Ngrams = Mapping[tuple[str, ...], tuple[float, float]]  # the cost of the last word, and of backing off
 
 

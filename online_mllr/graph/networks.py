@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from online_mllr.errors import InputError
 from online_mllr.graph.draft import BACKOFF, Draft
-from online_mllr.graph.grammars import END, START
+from online_mllr.language.ngrams import END, START
 
 MAX_LINKS = 1_000_000
 # The compiler lets silence stand at both ends, which is all that these say.

@@ -106,16 +106,11 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
             certain, filler = branch["leaf"] != NO_LEAF, branch["filler"] < np.inf
             beyond = NEXT_WORD * (branch["leaf"] > 0)  # leaf 0 is the utterance's end
             if lower:
-                kept, cost, ahead = (
-                    outlooks[lower + i]["history"],
-                    outlooks[lower + i]["cost"],
-                    outlooks[lower + i]["ahead"],
-                )
+                known = outlooks[lower + i]
+                kept, cost, ahead = known["history"], known["cost"], known["ahead"]
             else:
-                kept, cost = (
-                    targets[_u(branch["leaf"])] if certain else np.uint32(0),
-                    branch["unigram"] + beyond,
-                )
+                kept = targets[_u(branch["leaf"])] if certain else np.uint32(0)
+                cost = branch["unigram"] + beyond
                 ahead = beyond if certain else cost
             cost += histories[own]["backoff"]
             least, listed, stop = np.int16(NEVER), False, begin

@@ -19,7 +19,7 @@ from online_mllr.search.viterbi import BestPath
 
 START_NODE, FINAL_NODE = 0, 1
 _TABLE_FRAMES = 64  # scored at once
-_FIRST_TOKENS, _MOST_TOKENS = 1 << 12, 1 << 22
+_FIRST_TOKENS, _MOST_TOKENS = 1 << 12, 1 << 20
 _WIDEST_BEAM = 1e4
 _TIE = 1e-3  # a loser loses by at least this, so that a lattice's best path is the search's
 
@@ -124,11 +124,8 @@ class NgramDecoder:
         behind = tokens["cost"] - tokens["cost"].min(initial=np.inf)
         tokens, behind = tokens[behind * UNIT <= trail.slack], behind[behind * UNIT <= trail.slack]
         trail.keep_near(tokens, behind)
-        steps, marks, winners = (
-            trail.steps[1 : trail.length],
-            trail.marks[: trail.length],
-            winners_of(trail.marks[: trail.length]),
-        )
+        steps, marks = trail.steps[1 : trail.length], trail.marks[: trail.length]
+        winners = winners_of(marks)
         lost = winners != np.arange(trail.length)
         states = (np.cumsum(~lost) - 1)[winners]
         tied = lost & (marks["cost"] < marks["cost"][winners] + _TIE * UNIT)

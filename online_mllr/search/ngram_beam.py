@@ -125,15 +125,17 @@ def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tupl
     for i in range(live):
         best = min(best, tokens[i]["cost"])
     width = np.float32(beam if live > _MIN_ACTIVE else 4 * beam)
-    if live > max_active:
+    crowded = live > max_active
+    while crowded:  # again if the bins were too coarse, as they are for a very wide beam
         histogram[:] = 0
-        bins_per_cost = np.float32(_BINS / width)
+        bins_per_cost, room, crowded = np.float32(_BINS / width), max_active, False
         for i in range(live):
             histogram[_u(np.int64(min((tokens[i]["cost"] - best) * bins_per_cost, np.float32(_BINS))))] += 1
         for index in range(_BINS):
-            max_active -= histogram[index]
-            if max_active < 0:
+            room -= histogram[index]
+            if room < 0:
                 width = np.float32((index + 1) / bins_per_cost)
+                crowded = index < _BINS // 16 and width > 1
                 break
     count = 0
     for i in range(live):

@@ -149,6 +149,14 @@ def test_neither_chunks_nor_room_change_a_pruned_search(lattice_beam, seed, cuts
     assert len(expected.alignment) == 300
 
 
+def test_max_active_holds_under_any_beam():
+    decoder, counts = NgramDecoder(both(3, 4)[1][0], SearchOptions(math.inf, 30, 1.0)), []
+    for frame in scores_of(0, 100):
+        decoder.advance_scored(frame[None])
+        counts.append(decoder._live)
+    assert np.median(counts) < 100
+
+
 def test_a_word_begins_at_its_first_phone():
     model, (network, words), _ = both(3, 4)
     path = searched(NgramDecoder(network, EXACT), scores_of(0, 200))
