@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online_mllr._arrays import Ints
+from online_mllr._arrays import Floats, Ints
 from online_mllr.kernels.choice import choose
 from online_mllr.kernels.jit import inlined, kernel
 from online_mllr.language.histories import COST_STEP, NEVER, Histories
@@ -42,17 +42,22 @@ class Tree(NamedTuple):
 
 
 class Memo(NamedTuple):
-    """The outlooks of the forks that were met lately. What it holds changes no result."""
+    """The outlooks of the forks that were met lately. Forgetting them changes no result."""
 
     entries: np.ndarray  # of ENTRY: a hash table of where the outlooks of a token's key begin
     outlooks: np.ndarray  # of OUTLOOK
     used: Ints  # (3,) how many of each, and the most outlooks before all are forgotten
+    extras: Floats  # by leaf: what it costs this speaker beyond the n-gram
 
     @classmethod
-    def empty(cls, most: int) -> "Memo":
+    def empty(cls, most: int, leaves: int) -> "Memo":
         """`most` is the most arcs of a node, times the n-gram's order."""
-        entries = np.zeros(_INDEX_SIZE, ENTRY)
-        return cls(entries, np.empty(_ROOM + most, OUTLOOK), np.array([1, 1, _ROOM], np.uint64))
+        entries, outlooks = np.zeros(_INDEX_SIZE, ENTRY), np.empty(_ROOM + most, OUTLOOK)
+        return cls(entries, outlooks, np.array([1, 1, _ROOM], np.uint64), np.zeros(leaves, np.float32))
+
+    def charge(self, extras: Floats) -> None:
+        """All that was worked out with other `extras` is forgotten."""
+        self.extras[:], self.entries["first"], self.used[:2] = extras, 0, 1
 
 
 @inlined
@@ -80,7 +85,7 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
     """Work out the outlook of each arc of `node`, from those after the shorter history. Returns where they begin."""
     nodes, arcs, branches, ranges = tree
     histories, leaves, costs, targets = language
-    entries, outlooks, used = memo
+    entries, outlooks, used, extras = memo
     first, size = nodes[node]["first"], _u(nodes[node + _u(1)]["first"] - nodes[node]["first"])
     fork = nodes[node]["branch"]
     low, high = ranges[branches[fork]["first"], 0], ranges[_u(branches[_u(fork + 1)]["first"] - 1), 1]
@@ -105,12 +110,13 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
             branch, outlook = branches[index], outlooks[row + i]
             certain, filler = branch["leaf"] != NO_LEAF, branch["filler"] < np.inf
             beyond = NEXT_WORD * (branch["leaf"] > 0)  # leaf 0 is the utterance's end
+            extra = beyond + extras[_u(branch["leaf"])] if certain else beyond
             if lower:
                 known = outlooks[lower + i]
                 kept, cost, ahead = known["history"], known["cost"], known["ahead"]
             else:
                 kept = targets[_u(branch["leaf"])] if certain else np.uint32(0)
-                cost = branch["unigram"] + beyond
+                cost = branch["unigram"] + extra
                 ahead = beyond if certain else cost
             cost += histories[own]["backoff"]
             least, listed, stop = np.int16(NEVER), False, begin
@@ -122,7 +128,7 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
             if listed or filler:
                 best = min(np.float32(least * COST_STEP if least < NEVER else np.inf), branch["filler"])
                 kept = targets[stop - _u(1)] if certain and listed else np.uint32(own)
-                cost = best + beyond if certain else min(cost, best)
+                cost = best + extra if certain else min(cost, best)
                 ahead = beyond if certain else cost
             outlook["history"], outlook["cost"], outlook["ahead"] = kept, cost, ahead
         entry = entry_of(entries, key_of(node, own))

@@ -1,6 +1,7 @@
 """Beam search through a prefix tree of words, with an n-gram applied as it goes. Fed a chunk of frames at a time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from online_mllr.errors import InputError
 from online_mllr.language.histories import Histories
 from online_mllr.search import ngram_beam as beam
 from online_mllr.search.beam import UNIT
+from online_mllr.search.favour import favoured, leaf_chances
 from online_mllr.search.look_ahead import FIRST_PDF, NO_LEAF, Memo, Tree
 from online_mllr.search.ngram_trail import Trail
 from online_mllr.search.options import SearchOptions
@@ -41,6 +43,10 @@ class NgramNetwork:
     def num_pdfs(self) -> int:
         return int(self.tree.nodes["column"].max()) + 1 - FIRST_PDF
 
+    @cached_property
+    def chances(self) -> Floats:
+        return leaf_chances(self.tree, self.words)
+
     def words_of(self, arcs: Ints) -> Ints:
         """The word that each arc makes certain, or 0."""
         leaves = self.tree.branches["leaf"][self.tree.arcs["branch"][arcs]]
@@ -65,10 +71,12 @@ class NgramDecoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
 
     def __init__(self, network: NgramNetwork, options: SearchOptions) -> None:
-        self._network, self._pdfs = network, network.num_pdfs
+        self._network, self._tree, self._pdfs = network, network.tree, network.num_pdfs
         self._limits = (min(options.beam, _WIDEST_BEAM), options.max_active, options.acoustic_scale)
         self._work = beam.Workspace.of_size(_FIRST_TOKENS, self._pdfs)
-        self._memo = Memo.empty(network.order * int(np.diff(network.tree.nodes["first"]).max()))
+        self._memo = Memo.empty(
+            network.order * int(np.diff(network.tree.nodes["first"]).max()), len(network.words)
+        )
         self._trail = Trail(options.lattice_beam)
         self.reset()
 
@@ -76,6 +84,19 @@ class NgramDecoder:
         self._work.live[0] = (START_NODE << 32 | self._network.start, 0, 0, 0, 0)
         self._frames, self._live, self._removed = 0, 1, 0.0  # the last is the cost taken off all tokens
         self._trail.reset()
+
+    def favour(self, words: Ints, prior: float) -> None:
+        """Between utterances: mix these word ids, repeats and all, into the unigram, which counts as `prior` words.
+
+        After any history, a word then gains or loses as its unigram does. This holds until the next call.
+        """
+        network = self._network
+        counts = np.bincount(np.asarray(words, np.int64), minlength=network.words.max() + 1)[network.words]
+        ratios = 1 + np.divide(
+            counts, prior * network.chances, out=np.zeros(len(counts)), where=network.chances > 0
+        )
+        self._tree = favoured(network.tree, ratios)
+        self._memo.charge((np.log1p(len(words) / prior) - np.log(ratios)) * (network.words != 0))
 
     def advance(self, scorer: Scorer, features: Floats) -> None:
         """Search features (T, D)."""
@@ -163,7 +184,7 @@ class NgramDecoder:
         """As many frames as there is room for. Returns how many, having made room for more."""
         network, trail, began = self._network, self._trail, self._frames
         stop, self._frames, self._live, trail.length, self._removed = beam.advance(
-            network.tree,
+            self._tree,
             network.language,
             self._memo,
             self._work,

@@ -59,7 +59,7 @@ def network_of(model, table):
     return ngram_network(model, leaves.leaves, ngrams), leaves.outputs
 
 
-def spelled_out(model, table):
+def spelled_out(model, table, extras=None):
     """A pause is a word that is not written, and that leaves the history as it is."""
     words, order = [*SOUNDS, "PAUSE"], max(map(len, table))
     histories, grammar = [(START,)[: order - 1]], Draft()
@@ -70,6 +70,7 @@ def spelled_out(model, table):
             if (onward := (*history, word)[max(len(history) + 2 - order, 0) :]) not in histories:
                 histories.append(onward)
             cost = cost_of(table, history, word) + round(256 * math.log(2)) / 256
+            cost += extras[word] if extras else 0
             grammar.arcs.append((state, histories.index(onward), label, label, cost))
     grammar.num_states = len(histories)
     unpaused = replace(model, phones=replace(model.phones, optional_silence=None))
@@ -147,6 +148,22 @@ def test_neither_chunks_nor_room_change_a_pruned_search(lattice_beam, seed, cuts
         cramped = NgramDecoder(network, options)
     assert described(searched(cramped, scores, cuts)) == described(expected)
     assert len(expected.alignment) == 300
+
+
+@settings(max_examples=5)
+@given(st.lists(st.sampled_from(list(SOUNDS)), max_size=6), st.integers(0, 1000))
+def test_recent_words_are_mixed_into_the_unigram(recent, seed):
+    model, (network, words), _ = both(1, 2)
+    table, scores = random_table(1, SOUNDS, 2), scores_of(seed, 40)
+    chances = {word: math.exp(-table[word,][0]) for word in SOUNDS}
+    total = sum(chances.values())
+    extras = {w: math.log((2 + len(recent)) / (2 + recent.count(w) * total / p)) for w, p in chances.items()}
+    decoder = NgramDecoder(network, EXACT)
+    for ids in ([1, 1, 2], [words.index(word) for word in recent]):  # the second takes the first's place
+        decoder.favour(ids, 2.0)
+        found = searched(decoder, scores)
+    expected = searched(Decoder(spelled_out(model, table, extras)[0], EXACT), scores)
+    assert found.cost == pytest.approx(expected.cost, abs=5e-3)
 
 
 def test_max_active_holds_under_any_beam():
