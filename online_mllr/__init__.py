@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from online_mllr.models.vocabulary import with_vocabulary
     from online_mllr.recognition.alignment import align
     from online_mllr.recognition.recognizer import Recognizer
-    from online_mllr.recognition.results import Result, Word
+    from online_mllr.recognition.results import Alternative, Result, Word
     from online_mllr.speaker.adapter import Adapter
     from online_mllr.speaker.profile import Profile
     from online_mllr.tasks.tree import build_tree
 
 __all__ = [
     "Adapter",
+    "Alternative",
     "Model",
     "OnlineMllrError",
     "Profile",
@@ -40,6 +41,7 @@ __all__ = [
 # Imported on first use, so that the command's help does not wait for numba.
 _HOMES = {
     "Adapter": "speaker.adapter",
+    "Alternative": "recognition.results",
     "Model": "models.model",
     "Profile": "speaker.profile",
     "Recognizer": "recognition.recognizer",

@@ -71,12 +71,14 @@ class _TrendMllr(Mllr):
             return Transforms(self.tree, occupancies, np.full(len(classes), NO_NODE))
         steps, gain = np.zeros((len(classes), *regression.columns.shape)), 0.0
         if "means" in self.options.parts:
-            steps[1:], gain = self._solve(stats, max(self.options.prior_frames, _LEAST_PRIOR * frames))
+            steps[1:], gain = self._solve_jointly(
+                stats, max(self.options.prior_frames, _LEAST_PRIOR * frames)
+            )
         return Transforms(
             self.tree, occupancies, classes, means=regression.matrices(steps), gain=gain / frames
         )
 
-    def _solve(self, stats: Statistics, prior_frames: float) -> tuple[Floats, float]:
+    def _solve_jointly(self, stats: Statistics, prior_frames: float) -> tuple[Floats, float]:
         """The steps (K, W, D) from the identity and their gain. The prior holds each entry back by itself."""
         mixtures, columns, count = self.mixtures, self.estimator.regression.columns, len(self.tree.leaves)
         width, dim = columns.shape

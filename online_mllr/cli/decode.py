@@ -119,7 +119,7 @@ def command(
     classes = load_tree(tree, loaded) if tree else None
     given = read_imported(transforms, loaded, classes) if transforms else None
     if given is not None:
-        settings["adapt"] = settings["adapt"] or "none"
+        settings["adapt"], settings["cmvn"] = settings["adapt"] or "none", given.cmvn(settings["cmvn"])
         if settings["adapt"] == "incremental":
             raise OptionError(
                 "--transforms hold no statistics to add to. Give --adapt=static to start from them, "

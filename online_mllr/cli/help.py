@@ -11,14 +11,14 @@ from online_mllr.cli.options import ESTIMATION, SEARCH
 _EVERYDAY = "Options"
 # Any option that is not here is an everyday one. Each part lists its options in the command's order.
 _PARTS = {
-    "What may be said": ("lm", "add_words", "words", "phrases", "graph", "reject"),
+    "What may be said": ("add_words", "phrases", "graph", "reject"),
     "Other kinds of model": ("full_covariance", "smoothing", "xmllr", "from", "trend_order", "states"),
     "The regression tree": ("leaves", "phone_classes", "units", "base_classes", "iterations", "predict"),
     "Kaldi, HTK and Sphinx files": (
         *("transforms", "write_alignments", "write_lattices", "write_symbols"),
         *("align_with", "binary", "tmf_header"),
     ),
-    "Search": (*SEARCH, "lattice_beam", "pause", "align_beam", "viterbi"),
+    "Search": (*SEARCH, "nbest", "lattice_beam", "pause", "align_beam", "viterbi"),
     "Tuning adaptation": (*(set(ESTIMATION) - {"method", "cmvn", "leaves"}), "max_passes", "guests"),
     "Clients": ("token", "allow_anyone", "allow_host", "allow_origin", "max_connections", "idle_timeout"),
     "Large runs": ("scheduler", "shard"),

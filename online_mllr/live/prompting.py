@@ -12,6 +12,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.lexicon import read_phrases
+from online_mllr.graph.prose import split_prose
 from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
 from online_mllr.recognition.listener import Listener
@@ -21,7 +22,6 @@ from online_mllr.tasks.enrol import enrol
 
 _PAUSE = 1.0  # seconds; someone who reads aloud hesitates, and must not be cut off
 _MOST_WORDS = 30  # that can be read within the endpointer's longest utterance
-_PUNCTUATION = '.,;:!?"()“”„«»…–—-'
 _BEAM = 1e4  # a voice far from the model loses its path in the usual one, and a prompt's graph is small
 _GOOD_FIT = 0.2  # see `_misfit`; right readings of AN4 and speechocean are near 0.1
 _ALIKE = 0.2  # relative difference between the misfits of two readings
@@ -42,13 +42,13 @@ class Script:
 
 def read_script(path: PathLike, model: Model, lexicon: PathLike | None = None) -> Script:
     """A prompt on each line, in any letter case and with any punctuation."""
-    lines = [(text, words) for text in read_phrases(path) if (words := _words_of(text))]
+    aligner = model.aligner(lexicon, _BEAM)
+    lines = [(text, words) for text in read_phrases(path) if (words := words_of(text, aligner))]
     if not lines:
         raise InputError(f"{path} has no prompts. Write one on each line.")
     for text, words in lines:
         if len(words) > _MOST_WORDS:
             raise InputError(f"{path}: {text[:40]!r}... has over {_MOST_WORDS} words. Split it into lines.")
-    aligner = model.aligner(lexicon, _BEAM)
     try:
         aligner.graph(sorted({word for _, words in lines for word in words}))
     except InputError as error:
@@ -56,8 +56,9 @@ def read_script(path: PathLike, model: Model, lexicon: PathLike | None = None) -
     return Script([Prompt(*line, f"{n} of {len(lines)}") for n, line in enumerate(lines, 1)], aligner)
 
 
-def _words_of(text: str) -> list[str]:
-    return [word for field in text.replace("’", "'").split() if (word := field.strip(_PUNCTUATION))]
+def words_of(text: str, aligner: Aligner) -> list[str]:
+    """Of prose, as the aligner's lexicon spells them."""
+    return [each.word for each in split_prose(text, lambda word: not aligner.compiler.unknown([word]))]
 
 
 class Prompter:

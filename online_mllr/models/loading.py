@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from online_mllr._options import public
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.files import PathLike
@@ -26,6 +27,7 @@ FAMILIES: tuple[type[Model], ...] = (
 BUNDLED = Path(__file__).parents[1] / "data" / "model"
 
 
+@public
 def load_model(
     path: PathLike | None = None,
     graph: PathLike | None = None,

@@ -3,6 +3,7 @@
 import logging
 from typing import Literal
 
+from online_mllr._options import public
 from online_mllr.errors import OptionError
 from online_mllr.formats.container import container_kind
 from online_mllr.formats.files import PathLike
@@ -12,6 +13,7 @@ from online_mllr.models.model import Model
 from online_mllr.trees.tree import RegressionTree, check_tree
 
 
+@public
 def load_tree(path: PathLike, model: Model) -> RegressionTree:
     """A regression tree for `model`, from `online-mllr tree` or from Kaldi's gmm-make-regtree."""
     if container_kind(path) is None:
@@ -19,6 +21,7 @@ def load_tree(path: PathLike, model: Model) -> RegressionTree:
     return read_tree_for(path, model.fingerprint)
 
 
+@public
 def save_tree(
     path: PathLike, tree: RegressionTree, model: Model, format: Literal["own", "kaldi", "kaldi-text"] = "own"
 ) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from online_mllr._options import public
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.language import read_language
@@ -16,6 +17,7 @@ from online_mllr.models.model import Model
 _MOST_COMPILED = 500_000  # n-grams
 
 
+@public
 def with_vocabulary(model: Model, phrases: Iterable[str], lexicon: PathLike | None = None) -> Model:
     """`model`, listening for these words or phrases in any number and order. Its profiles stay valid.
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_mllr._arrays import Floats
+from online_mllr._options import public
 from online_mllr.acoustic.fillers import Fillers
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import InputError, OptionError
@@ -60,6 +61,7 @@ class Reading(NamedTuple):
     tokens: Sequence[Token]
 
 
+@public
 def align(
     model: Model,
     sound: ArrayLike,

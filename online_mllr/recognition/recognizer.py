@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from online_mllr._options import public
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import OptionError
 from online_mllr.models.model import Model
@@ -27,6 +28,7 @@ class Recognizer:
     `adapt="none"`, `beam=13`, `confidence=True` or `nbest=5`.
     """
 
+    @public
     def __init__(
         self,
         model: Model,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_mllr._arrays import Floats
+from online_mllr._options import public
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.transforms import Transforms
@@ -28,6 +29,7 @@ class Adapter:
     `method="mllr"` or `classes="threshold"`.
     """
 
+    @public
     def __init__(
         self,
         model: Model,

@@ -15,10 +15,12 @@ from online_mllr.formats.kaldi.regtree import write_regtree
 from online_mllr.formats.kaldi.tables import TableWriter
 from online_mllr.formats.kaldi.transforms import RegtreeMllr, encode_mllr
 from online_mllr.models.model import Adaptation, Model
+from online_mllr.speaker.imports import CMVN_NOTE
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
+_BY_UTTERANCE = "%s is for --cmvn=utterance. Give that here, and in Kaldi normalise each utterance by itself."
 
 
 class Exporter:
@@ -39,6 +41,7 @@ class Exporter:
         self._model, self._folder, self._style = model, folder, (binary, header)
         self._suffix = ".ark" if part is None else f".{part}.ark"
         self._stack, self._tables = ExitStack(), dict[str, TableWriter]()
+        self._cmvn: str | None = None
         self._tree: RegressionTree | None = None
 
     def __enter__(self) -> Self:
@@ -59,6 +62,7 @@ class Exporter:
         model = self._model
         if form == "ark" and form in model.exports:
             self._add_to_archives(name, speaker)
+            self._note_normalisation(name, speaker)
             return
         if isinstance(speaker.estimator.mixtures, FullMixtures):
             raise OptionError(
@@ -84,6 +88,8 @@ class Exporter:
                 )
         for file, content in files.items():
             write_bytes(file, content)
+        if speaker.options.mode.cmvn == "utterance" != model.defaults.get("cmvn"):
+            _log.warning(_BY_UTTERANCE, path)
         if (feature := speaker.state.transforms.feature) is not None:
             with TableWriter(f"ark:{path.with_suffix('.fmllr.ark').absolute()}") as table:
                 table.write(name, feature)
@@ -141,6 +147,32 @@ class Exporter:
             self._table("fmllr").write_encoded(name, encode_matrix(feature))
         elif self._model.acoustic.speaker_independent is not None:
             _log.warning("Without fmllr in --method, the transforms are for final.alimdl, not final.mdl.")
+
+    def _note_normalisation(self, name: str, speaker: Speaker) -> None:
+        """Transforms fit only features that are normalised as their speech was."""
+        mode, frontend = speaker.options.mode.cmvn, self._model.frontend
+        mode = mode if mode in ("none", "utterance") else "speaker"
+        if self._cmvn not in (None, mode):
+            raise OutputError(
+                f"{name} was made with another --cmvn than the rest. Export it to its own folder."
+            )
+        first, self._cmvn = self._cmvn is None, mode
+        if not first or frontend is None or (mode == "speaker" and not (self._folder / CMVN_NOTE).exists()):
+            return
+        write_bytes(self._folder / CMVN_NOTE, f"--cmvn={mode}\n".encode())
+        means, variances = (
+            mode != "none" and each for each in (frontend.cmvn.norm_means, frontend.cmvn.norm_vars)
+        )
+        if not (self._folder / "final.mdl").exists():  # a model keeps its own
+            write_bytes(
+                self._folder / "cmvn_opts", f"--norm-means={means} --norm-vars={variances}\n".lower().encode()
+            )
+        if mode == "utterance":
+            _log.warning(_BY_UTTERANCE, self._folder)
+        elif mode == "none":
+            _log.warning(
+                "The transforms in %s are for --cmvn=none: give apply-cmvn --norm-means=false.", self._folder
+            )
 
     def _table(self, kind: str) -> TableWriter:
         if kind not in self._tables:

@@ -1,6 +1,8 @@
 """Adaptation that was done earlier, here or elsewhere: profiles, Kaldi's archives, TMFs and Sphinx's matrices."""
 
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +15,7 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.rows import identity
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
+from online_mllr.formats.conf import fill, read_conf
 from online_mllr.formats.container import container_kind
 from online_mllr.formats.files import is_file, is_folder
 from online_mllr.formats.htk.tmf import is_tmf
@@ -20,12 +23,15 @@ from online_mllr.formats.kaldi.regtree import base_class_nodes
 from online_mllr.formats.kaldi.tables import Specifier, read_table
 from online_mllr.formats.kaldi.transforms import RegtreeMllr, read_transform
 from online_mllr.models.model import Model
+from online_mllr.models.options import ModeOptions
 from online_mllr.models.trees import load_tree
 from online_mllr.speaker.profile import Profile, profile_speaker, state_of
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.trees.tree import RegressionTree
 
+_log = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
+CMVN_NOTE = "cmvn.conf"  # beside archives whose features were not normalised by speaker
 _EVERYONE = ""  # the key of a profile or a TMF that was named by itself
 # A folder is searched for the first of these kinds that it holds.
 _KINDS = (
@@ -42,6 +48,20 @@ class Imported:
     profiles: dict[str, Path] = field(default_factory=dict)
     features: dict[str, Floats] = field(default_factory=dict)  # each (D, D+1)
     gaussians: dict[str, Transforms] = field(default_factory=dict)
+    normalisations: set[str] = field(
+        default_factory=set
+    )  # the --cmvn that each was made with, where it is known
+
+    def cmvn(self, given: str | None) -> str | None:
+        """The --cmvn to use them with, where the user has `given` this one. None leaves it to the model."""
+        modes = {mode if mode in ("none", "utterance") else None for mode in self.normalisations}
+        if given is None and len(modes) > 1:
+            raise InputError(
+                f"{self.name}: these were made with several kinds of --cmvn. Use each kind apart."
+            )
+        if given is not None and modes - {given if given in ("none", "utterance") else None}:
+            _log.warning("%s was made with another --cmvn than %s, and will fit less well.", self.name, given)
+        return given or next(iter(modes), None)
 
     def adapted(self, model: Model, speaker: str, utterance: str) -> AdaptedModel:
         """As in Kaldi, it is an error if a table that was given lacks both the utterance and its speaker."""
@@ -108,12 +128,16 @@ def _read_one(imported: Imported, name: str, key: str, model: Model, tree: Regre
     if is_file(name) and container_kind(name) is not None:
         if key == _EVERYONE:
             state_of(Profile.load(name), model)
+        with suppress(InputError):  # a damaged one in a folder fails its own speaker alone
+            imported.normalisations.update(filter(None, [state_of(Profile.load(name)).normalisation]))
         put(imported.profiles, key, Path(name).absolute())
     elif is_file(name) and (transforms := model.read_transforms(Path(name))) is not None:
         put(imported.gaussians, key, transforms)
     elif is_file(name) and is_tmf(name):
         raise InputError(f"{name}: a TMF belongs to an MMF. Name that with --model.")
     else:
+        if is_file(note := Path(Specifier.parse(name).name).parent / CMVN_NOTE):
+            imported.normalisations.add(fill(ModeOptions(), read_conf(note)).cmvn)
         for entry in read_table(name, read_transform):
             value, place = entry.load(), f"{name}, entry {entry.key}"
             if isinstance(value, RegtreeMllr):

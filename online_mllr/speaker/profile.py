@@ -3,6 +3,7 @@
 from pathlib import Path
 from urllib.parse import unquote
 
+from online_mllr._options import public
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, named_path
@@ -17,6 +18,7 @@ class Profile:
     Get one from a `Recognizer`, an `Adapter` or `Profile.load`.
     """
 
+    @public
     def __init__(self, state: SpeakerState, name: str = "The profile") -> None:
         self._state, self._name = state, name
 
@@ -24,9 +26,11 @@ class Profile:
         return f"<Profile: {self.utterances} utterances, {self.frames:.0f} frames>"
 
     @classmethod
+    @public
     def load(cls, path: PathLike) -> "Profile":
         return cls(read_profile(path), str(path))
 
+    @public
     def save(self, path: PathLike) -> None:
         """Whatever happens meanwhile, `path` holds either its old content or the whole profile."""
         write_profile(path, self._state)

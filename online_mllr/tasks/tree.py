@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr._options import check_options, flag
+from online_mllr._options import check_options, flag, public
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
@@ -77,6 +77,7 @@ class TreeOptions:
         return self.predict or self.method in ("correlation", "hard", "fuzzy")
 
 
+@public
 def build_tree(
     model: Model,
     method: str = "acoustic",

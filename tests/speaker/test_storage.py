@@ -11,7 +11,7 @@ from tests.toy import apply, draw, random_transform, toy_model
 
 MODEL = toy_model(pdfs=12, dim=3)
 # Each is `taught(2)`, by its version's default method. Never write them again.
-METHODS = {1: "fmllr+mllr", 2: "fmllr+mllr+smooth"}
+METHODS = {1: "fmllr+mllr", 2: "fmllr+mllr+smooth", 3: "fmllr+mllr+smooth"}
 STORED = Path(__file__).parents[1] / "formats" / "version2.profile"
 
 
@@ -74,3 +74,8 @@ def test_transforms_of_another_width_are_refused(tmp_path, width):
     write_profile(tmp_path / "me.profile", state)
     with pytest.raises(OnlineMllrError, match=r"me\.profile.*do not fit"):
         Adapter(MODEL, Profile.load(tmp_path / "me.profile"))
+
+
+def test_version_3_keeps_the_normalisation_and_what_is_usual_for_the_speaker():
+    state = read_profile(STORED.with_stem("version3"))
+    assert (state.normalisation, state.misfits, state.gains) == ("utterance", (2, 3.5, 3.25), (1, 2.5))
