@@ -9,7 +9,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats.files import read_bytes
 from online_mllr.frontend.samples import FULL_SCALE, SampleStream
-from online_mllr.live.prompting import _words_of as words_of
+from online_mllr.live.prompting import words_of
 from online_mllr.recognition.results import Result
 from online_mllr.serve.limits import Refusal
 from online_mllr.serve.protocol import Config, Json, parse
@@ -53,7 +53,7 @@ class Sitting:
                 self._is_comparing = wanted
                 return self._comparisons()
             case {"correct": int(number), "text": str(text)}:
-                return self._correct(number, words_of(text))
+                return self._correct(number, words_of(text, self._service.aligner))
             case {"afresh": _}:
                 self._begin(None)
                 self._loan.changed(self._recognizer.profile)

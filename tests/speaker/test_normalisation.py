@@ -15,7 +15,12 @@ def data(tmp_path_factory):
 @pytest.fixture(scope="module", params=["none", "utterance"])
 def enrolled(request, data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("enrolled")
-    assert call("adapt", data, "--cmvn", request.param, "--method=fmllr+mllr", "--align-beam=1e5", "-o", folder).status == 0
+    assert (
+        call(
+            "adapt", data, "--cmvn", request.param, "--method=fmllr+mllr", "--align-beam=1e5", "-o", folder
+        ).status
+        == 0
+    )
     return request.param, folder
 
 
