@@ -1,0 +1,1 @@
+"""Lattices, confidences and rejection."""
