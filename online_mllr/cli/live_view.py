@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rich.style import Style
 from rich.text import Text
 
 from online_mllr.cli import panels
@@ -11,10 +12,11 @@ from online_mllr.cli.terminal import printable, say
 from online_mllr.live.microphone import Microphone
 from online_mllr.live.prompting import Prompt
 from online_mllr.models.model import Model
-from online_mllr.recognition.results import Result
+from online_mllr.recognition.results import Result, Word
 from online_mllr.speaker.profile import Profile
 
 _REDRAW = 0.1  # seconds
+_SURE = 0.8
 _MOST_WORDS = 100  # a larger vocabulary is only counted
 
 
@@ -59,7 +61,14 @@ class Screen(Lines):
         self._peak, self._drawn_at, self._drawn = 0.0, time.monotonic(), (partial, profile.utterances)
 
     def write(self, result: Result) -> None:
-        print(printable(result.text), flush=True)
+        print(" ".join(map(_shaded, result.words)), flush=True)
+
+
+def _shaded(word: Word) -> str:
+    """Faint if it is unsure, and underlined too if it is more likely wrong than right."""
+    if word.confidence is None or word.confidence >= _SURE:
+        return printable(word.text)
+    return Style(dim=True, underline=word.confidence < 0.5).render(printable(word.text))
 
 
 @contextmanager

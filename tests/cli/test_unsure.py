@@ -5,9 +5,16 @@ import json
 import numpy as np
 import pytest
 import soundfile
+from rich.text import Text
 from scipy.signal import istft, stft
 
-from online_mllr import Profile, Recognizer, load_model
+from online_mllr import Profile, Recognizer, Result, Word, load_model
+from online_mllr.cli.live_view import Screen
+from online_mllr.cli.report.findings import Findings
+from online_mllr.cli.report.page import page
+from online_mllr.models.options import Options
+from online_mllr.tasks.decode import Outcome
+from tests.cli.test_report import Page
 from tests.commands import DEMO, RATE, call, sentences
 from tests.lattices import best_path, parse_binary, parse_text
 
@@ -135,3 +142,24 @@ def test_foreign_speech_and_noise_give_no_words_and_teach_nothing(tmp_path, mode
     (words, learned), (expected, _) = heard("abcde", "--reject"), heard("ace")
     assert all(heard("abcde")[0].values())
     assert (words, learned) == (expected | {"b": [], "d": []}, 3)
+
+
+def test_the_terminal_shades_unsure_words(capsys):
+    words = (
+        Word(text, 0, 1, chance) for text, chance in (("a", None), ("b", 0.9), ("c", 0.7), ("d\x1b", 0.2))
+    )
+    Screen(print).write(Result(tuple(words), 0, 1, np.zeros(0, int)))
+    line = Text.from_ansi(capsys.readouterr().out)
+    styles = [(line.plain[span.start], span.style.dim, bool(span.style.underline)) for span in line.spans]
+    assert styles == [("c", True, False), ("d", True, True)]
+
+
+def test_the_report_shades_the_words_of_the_least_sure_utterances():
+    findings = Findings()
+    for number in range(20):
+        result = Result((Word(f"<{number}>", 0, 1, 1 - number / 20),), 0, 1, np.zeros(0, int))
+        findings.note(Outcome(f"key{number}", "ann", (result,)))
+    shown = Page(page(findings, None, load_model(), Options.of({}), "data"))
+    assert [row[:2] for row in shown.rows[:12]] == [[f"key{n}", f"<{n}>"] for n in range(19, 7, -1)]
+    assert next(each for _, each in shown.tags if each.get("title") == "0.05")["style"].endswith("/ 0.95)")
+    assert "<7>" not in shown.text

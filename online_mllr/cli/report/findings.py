@@ -3,12 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from statistics import fmean
+from typing import NamedTuple
 
 from online_mllr.adapt.transforms import Transforms
+from online_mllr.recognition.results import Word
 from online_mllr.tasks.decode import Finished, Outcome
 from online_mllr.tasks.score import Difference, Errors, Transcripts, errors_by_speaker, paired_difference
 
 DETAILED = 8  # speakers whose transforms are kept, so that neither memory nor the page grows with the rest
+_DOUBTFUL = 12  # utterances, likewise
+
+
+class Doubtful(NamedTuple):
+    confidence: float  # the mean of its words'
+    key: str
+    words: tuple[Word, ...]
 
 
 @dataclass
@@ -26,6 +36,7 @@ class Findings:
         self.words: dict[str, list[str]] = {}
         self.speakers: dict[str, str] = {}
         self.failed = 0
+        self.doubtful: list[Doubtful] = []  # the least sure first
         self.transforms: dict[str, Transforms] = {}
         """Of the speakers with the largest and the smallest gains, in falling order."""
 
@@ -40,6 +51,10 @@ class Findings:
                 course.seconds.append((result.end - result.start if result else 0) + sum(course.seconds[-1:]))
             course.gains += event.gains or course.gains[-1:] or [0.0]
             self.words[event.key], self.speakers[event.key] = event.words, event.speaker
+        for result in event.results:
+            if chances := [word.confidence for word in result.words if word.confidence is not None]:
+                kept = [*self.doubtful, Doubtful(fmean(chances), event.key, result.words)]
+                self.doubtful = sorted(kept, key=lambda each: each.confidence)[:_DOUBTFUL]
 
     def _keep(self, speaker: str, transforms: Transforms) -> None:
         self.courses[speaker].nodes_in_use = len(transforms.nodes_in_use)

@@ -6,6 +6,7 @@ from matplotlib import style
 
 from online_mllr import __version__
 from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_speaker, gain_by_utterance
+from online_mllr.cli.report.doubts import doubtful_words
 from online_mllr.cli.report.findings import Comparison, Findings
 from online_mllr.cli.report.markup import Html, document, drawing, tag
 from online_mllr.cli.report.speakers import signed, speaker_details, speaker_table
@@ -27,6 +28,7 @@ def page(
             tag("p.note", f"{source} · {model.file} · {_settings(options)}"),
             tag("div.cards", *_cards(findings, comparison)),
             tag("div.sides", _errors(findings, comparison), _gains(findings)),
+            *doubtful_words(findings.doubtful),
             tag("h2", "Trees and transforms"),
             *speaker_details(findings, comparison, model),
             tag("h2", "Speakers"),
