@@ -14,7 +14,6 @@ from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 from online_mllr.recognition.doubt import confidences, is_foreign
 from online_mllr.recognition.results import Alternative, Result, Skips, result_of
-from online_mllr.search.agreement import word_posteriors
 from online_mllr.search.determinise import determinise
 from online_mllr.search.lattice import Lattice
 from online_mllr.search.options import LATTICE_BEAM
@@ -80,7 +79,7 @@ class Searcher:
 
     def _with_confidences(self, result: Result, path: BestPath, lattice: Lattice, misfits: Floats) -> Result:
         spans = word_spans(path, self._model.acoustic, self._model.pronunciations)
-        chances = confidences(word_posteriors(lattice, path.words, 1.0), misfits, spans).round(4).tolist()
+        chances = confidences(lattice, path.words, spans, misfits).round(4).tolist()
         words = (replace(word, confidence=chance) for word, chance in zip(result.words, chances, strict=True))
         return replace(result, words=tuple(words))
 

@@ -14,11 +14,12 @@ _BAND = 16  # words by which a path may run ahead of the best or behind it; so t
 _MATCH, _INSERT, _DELETE = range(3)
 
 
-def word_posteriors(lattice: Lattice, words: Ints, sharpness: float) -> Floats:
-    """Of each of `words`, where a path's log probability is its cost times -`sharpness`."""
+def word_posteriors(lattice: Lattice, words: Ints, acoustic_weight: float) -> Floats:
+    """Of each of `words`, with the lattice's scaled acoustic costs times `acoustic_weight`."""
     posteriors = np.zeros(len(words))
     if len(lattice.arcs):
-        shares, depths = _shares(lattice.arcs, -sharpness * lattice.costs, lattice.num_states)
+        scores = -(lattice.arcs["graph"] + acoustic_weight * lattice.arcs["acoustic"])
+        shares, depths = _shares(lattice.arcs, scores, lattice.num_states)
         _agree(lattice.arcs, shares, depths, words.astype(np.int32), posteriors)
     return posteriors.clip(0, 1)
 

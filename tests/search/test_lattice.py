@@ -64,7 +64,7 @@ def choices(*slots):
     sources, targets, words, costs = zip(*rows, strict=True)
     finals = np.append(np.full(len(slots), np.inf), 0)
     trellis = Trellis.from_arcs(
-        finals, sources=sources, targets=targets, labels=1, words=words, graph=costs, acoustic=0
+        finals, sources=sources, targets=targets, labels=1, words=words, graph=0, acoustic=costs
     )
     return determinise(trellis, 100.0, 1.0)
 
