@@ -1,0 +1,1 @@
+"""English dictation with en-us, beside PocketSphinx, on LibriSpeech."""
