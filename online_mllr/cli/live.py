@@ -32,7 +32,9 @@ from online_mllr.errors import DeviceError
     help="First show each line of this file to be read aloud, and adapt on its words.",
 )
 @listening_options
-@options.settings("adapt", "confidence", "reject", "pause", "guests", *options.SEARCH, *options.ESTIMATION)
+@options.settings(
+    "adapt", "confidence", "reject", "pause", "guests", "recent_words", *options.SEARCH, *options.ESTIMATION
+)
 @options.tree
 @options.common
 def command(

@@ -35,6 +35,7 @@ _HELP = {
     "lattice_beam": "How much worse than the best path those of a lattice or of --nbest may be.  [default: 6]",
     "max_passes": "Most times that static mode decodes the recording.  [default: 6; 4 with other --classes]",
     "pause": "Seconds without speech that end an utterance in unsegmented audio.",
+    "recent_words": "Expect the speaker's recent words again, in an n-gram.  [default: with Sphinx models]",
     "guests": "Notice another voice, and adapt to it apart from the profile.",
     "forget": "Seconds of speech after which older speech counts half.  [default: never]",
     "prior_frames": "Frames' worth of pull toward the identity or the parent node; 0 for plain estimates.",

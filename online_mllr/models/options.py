@@ -18,6 +18,7 @@ class ModeOptions:
     max_passes: int | None = None
     pause: float = 0.5
     guests: bool = True
+    recent_words: bool = False
 
     def __post_init__(self) -> None:
         check_options(self, positive=("max_passes", "pause"))

@@ -1,8 +1,9 @@
 """From features to words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from online_mllr.search.options import LATTICE_BEAM
 from online_mllr.search.phone_loop import PhoneLoop
 from online_mllr.search.viterbi import NO_PATH, BestPath
 from online_mllr.search.words import word_spans
+from online_mllr.speaker.words import PRIOR
 
 
 class Searcher:
@@ -32,11 +34,19 @@ class Searcher:
         self._decoder = model.word_search().decoder(self._options)
         self._loop = PhoneLoop(model.acoustic) if self._wanted.reject or self._wanted.confidence else None
         self._chunks: list[tuple[Scorer, Floats]] = []  # of the utterance in progress, transformed
+        self._expected: Mapping[str, int] = {}
 
     @property
     def partial(self) -> str:
         words = self._decoder.best_path(final=False).words.tolist() if self._chunks else []
         return " ".join(self._model.words[word] for word in words)
+
+    def expect(self, counts: Mapping[str, int]) -> None:
+        """Between utterances: favour words that were said so often."""
+        if counts is not self._expected and (counts or self._expected):
+            ids = [(self._model.word_ids([word]) or []) * count for word, count in counts.items()]
+            self._decoder.favour(np.fromiter(chain.from_iterable(ids), np.int64), PRIOR)
+            self._expected = counts
 
     def accept(self, adapted: AdaptedModel, features: Floats) -> None:
         """The next untransformed features (T, D). If the search fails, the utterance so far is dropped."""

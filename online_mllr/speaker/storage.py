@@ -19,6 +19,7 @@ from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
 from online_mllr.frontend.pipeline import CMVN_MODES
 from online_mllr.speaker.state import SpeakerState
+from online_mllr.speaker.words import with_words
 
 VERSION = 3
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
@@ -34,6 +35,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         "utterances": state.utterances,
         "opening": len(state.opening),
         "gain": float(transforms.gain),
+        **({"words": state.words} if state.words else {}),
         **tree_header(transforms.tree),
     }
     arrays = {
@@ -108,7 +110,15 @@ def read_profile(path: PathLike) -> SpeakerState:
         normalisation,
         _read_history(file, "misfits", 3),
         _read_history(file, "gains", 2),
+        words=_read_words(file),
     )
+
+
+def _read_words(file: Container) -> dict[str, int]:
+    words = file.header.get("words", {})
+    if not isinstance(words, dict) or not all(type(count) is int and 0 < count < 1 << 16 for count in words.values()):
+        file.fail("its counts of words are impossible")
+    return with_words(words, ())
 
 
 def _read_history(file: Container, name: str, size: int) -> Any:
