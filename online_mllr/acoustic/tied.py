@@ -9,6 +9,7 @@ from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.tied_scoring import Codewords, Panels, TiedScorer
+from online_mllr.kernels.jit import kernel
 
 _COLLAPSED = 1e-3  # of a dimension's median variance
 _FAINT = 1e-3  # a posterior that is not worth hundreds of shares
@@ -69,15 +70,13 @@ class Mixing:
 
     def expected_counts(self, pdf_counts: Floats) -> Floats:
         """(C, S, K) how often each Gaussian is due, in frames of the pdfs (P,)."""
-        shares = (pdf_counts[:, None] / self.totals).astype(np.float32)
-        return np.array(
-            [np.einsum("ps,psk->sk", shares[own], self.weights[own]) for own in self.tying.members]
-        )
+        counts = np.zeros(self.tying.sound.shape, np.float32)
+        _add_expected(counts, self.weights, self.tying.codebooks, pdf_counts[:, None] / self.totals)
+        return counts
 
-    def scaled(self, factors: Floats) -> "Mixing":
-        """With each Gaussian's weights times its factor (C, S, K), and then made to sum to one."""
-        weights = self.weights * factors.astype(np.float32)[self.tying.codebooks]
-        return Mixing(self.tying, weights / weights.sum(axis=2, keepdims=True))
+    def scaled_totals(self, factors: Floats) -> Floats:
+        """(P, S) of the weights, once each Gaussian's are multiplied by its factor (C, S, K)."""
+        return _scaled_totals(self.weights, self.tying.codebooks, factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +89,9 @@ class TiedMixtures(Mixtures):
     """
 
     mixing: Mixing
+    factors: Floats | None = (
+        None  # (C, S, K) float32: a speaker's, for each Gaussian's weights in all its pdfs
+    )
 
     @classmethod
     def of(
@@ -150,7 +152,23 @@ class TiedMixtures(Mixtures):
         mixing, tying = self.mixing, self.mixing.tying
         shape = (*tying.sound.shape, self.dim)
         codewords = Codewords.of(self.means.reshape(shape), self.variances.reshape(shape), tying.edges)
-        return TiedScorer(codewords, tying.codebooks, mixing.weights, tying.panels, mixing.arranged)
+        shifts = np.zeros(self.num_pdfs, np.float32)
+        if self.factors is not None:  # so that speakers share the weights, which are most of the model
+            codewords.peaks[:, :, : shape[2]] += np.log(self.factors)
+            shifts -= np.log(mixing.scaled_totals(self.factors)).sum(axis=1)
+        return TiedScorer(codewords, tying.codebooks, mixing.weights, shifts, tying.panels, mixing.arranged)
+
+    @property
+    def pdf_weights(self) -> Floats:
+        """(P, S, K) with any `factors`."""
+        mixing = self.mixing
+        if self.factors is None:
+            return mixing.weights
+        return (
+            mixing.weights
+            * self.factors[mixing.tying.codebooks]
+            / mixing.scaled_totals(self.factors)[..., None]
+        )
 
     def exact_log_likelihoods(self, features: Floats, pdfs: Ints) -> Floats:
         return self.scorer.log_likelihoods(features, pdfs)
@@ -158,12 +176,33 @@ class TiedMixtures(Mixtures):
     def exact_shares(self, features: Floats, pdfs: Posteriors) -> Posteriors:
         return self.scorer.gaussian_posteriors(features, pdfs.over(_FAINT), least=_FAINT)[0]
 
-    def with_scaled_weights(self, factors: Floats) -> "TiedMixtures":
-        """As in `Mixing.scaled`."""
-        return replace(self, mixing=self.mixing.scaled(factors))
-
     def with_means(self, means: Floats) -> "TiedMixtures":
         return self if means is self.means else replace(self, means=means)
 
     def in_single_precision(self) -> "TiedMixtures":
         return replace(self, means=self.means.astype(np.float32), variances=self.variances.astype(np.float32))
+
+
+@kernel
+def _add_expected(counts: Floats, weights: Floats, codebooks: Ints, frames: Floats) -> None:
+    for pdf in np.flatnonzero(frames[:, 0]):
+        for stream in range(weights.shape[1]):
+            own, row, share = (
+                counts[codebooks[pdf], stream],
+                weights[pdf, stream],
+                np.float32(frames[pdf, stream]),
+            )
+            for k in range(len(row)):
+                own[k] += share * row[k]
+
+
+@kernel
+def _scaled_totals(weights: Floats, codebooks: Ints, factors: Floats) -> Floats:
+    totals = np.empty(weights.shape[:2], np.float32)
+    for pdf in range(len(weights)):
+        for stream in range(weights.shape[1]):
+            own, row, total = factors[codebooks[pdf], stream], weights[pdf, stream], np.float32(0)
+            for k in range(len(row)):
+                total += own[k] * row[k]
+            totals[pdf, stream] = total
+    return totals

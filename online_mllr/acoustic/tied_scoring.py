@@ -79,6 +79,7 @@ class TiedScorer(Scorer):
     codewords: Codewords
     codebooks: Ints  # (P,)
     weights: Floats  # (P, S, K) float32
+    shifts: Floats  # (P,) float32, added to each pdf's log likelihood
     panels: Panels
     arranged: Floats  # the weights again, as `Panels.arranged`
 
@@ -93,13 +94,22 @@ class TiedScorer(Scorer):
         if pdfs is not None:
             codebooks, weights = self.codebooks[pdfs], self.weights[pdfs]
             panels = Panels.of(codebooks, len(self.codewords.peaks))
-            return TiedScorer(
-                self.codewords, codebooks, weights, panels, panels.arranged(weights)
-            ).log_likelihoods(features)
+            part = TiedScorer(
+                self.codewords, codebooks, weights, self.shifts[pdfs], panels, panels.arranged(weights)
+            )
+            return part.log_likelihoods(features)
         table = np.empty((len(features), self.num_pdfs), np.float32)
         _, streams, size = self.codewords.peaks.shape
         densities = lanes_aligned((streams, _FRAMES, size))
-        _score(table, self._checked(features), self.codewords, self.panels, self.arranged, densities)
+        _score(
+            table,
+            self._checked(features),
+            self.codewords,
+            self.panels,
+            self.arranged,
+            self.shifts[self.panels.pdfs],
+            densities,
+        )
         return table
 
     def gaussian_posteriors(
@@ -120,6 +130,7 @@ class TiedScorer(Scorer):
             least,
         )
         entries = entries[:count]
+        log_likelihood += power * float(pdfs.weights @ self.shifts[pdfs.ids])
         frames, owners = pdfs.frames[entries], pdfs.ids[entries]
         return Shares(frames, gaussians[:count].copy(), weights[:count].copy(), owners), log_likelihood
 
@@ -187,7 +198,13 @@ def _exp(x: Any) -> Any:
 
 @kernel
 def _score(
-    table: Floats, features: Floats, codewords: Codewords, panels: Panels, weights: Floats, densities: Floats
+    table: Floats,
+    features: Floats,
+    codewords: Codewords,
+    panels: Panels,
+    weights: Floats,
+    shifts: Floats,
+    densities: Floats,
 ) -> None:
     streams, _, width = densities.shape
     size = weights.shape[2]
@@ -207,7 +224,7 @@ def _score(
                         lanes.store(densities, place, _exp(lanes.load(densities, place) - peak))
             for panel in range(panels.starts[book], panels.starts[book + 1]):
                 for t in range(count):
-                    lanes.store(scores, t * lanes.WIDTH, lanes.fill(peaks[t]))
+                    lanes.store(scores, t * lanes.WIDTH, lanes.load(shifts, panel * lanes.WIDTH) + peaks[t])
                 for stream in range(streams):
                     first = (panel * streams + stream) * size * lanes.WIDTH
                     for t in range(0, count, _TILE):

@@ -1,10 +1,11 @@
 """Adaptation of tied mixtures, whose Gaussians do not tell which pdfs were heard, and whose weights do much."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.acoustic.tied import TiedMixtures
@@ -12,12 +13,14 @@ from online_mllr.acoustic.tied_scoring import Shares
 from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.method import Method
 from online_mllr.adapt.methods.map import Map
+from online_mllr.adapt.rows import identity
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
+from online_mllr.kernels.jit import kernel
 
 _PDF_COUNTS = "pdf_counts"
-_WEIGHT_PRIOR = 3.0  # frames
+_WEIGHT_PRIOR = 1.5  # frames
 
 
 class TiedMap(Map):
@@ -29,13 +32,40 @@ class TiedMap(Map):
     tempered = True
 
     def apply(self, mixtures: Mixtures, transforms: Transforms, stats: Statistics) -> Mixtures:
-        moved = super().apply(mixtures, transforms, stats)
-        assert isinstance(moved, TiedMixtures)
+        assert isinstance(mixtures, TiedMixtures)
         if not stats.counts.any():
-            return moved
-        due = moved.mixing.expected_counts(stats.own[_PDF_COUNTS])
-        heard = moved.num_streams * stats.counts.reshape(due.shape)
-        return moved.with_scaled_weights((heard + _WEIGHT_PRIOR) / (due + _WEIGHT_PRIOR))
+            return mixtures
+        means, streams, tying = mixtures.means.copy(), mixtures.num_streams, mixtures.mixing.tying
+        feature = (
+            identity(mixtures.dim) if transforms.feature is None else np.ascontiguousarray(transforms.feature)
+        )
+        _move(
+            means,
+            stats.counts,
+            stats.sums,
+            feature,
+            tying.edges,
+            tying.sound.shape[2],
+            self.options.map_tau / streams,
+        )
+        due = mixtures.mixing.expected_counts(stats.own[_PDF_COUNTS])
+        factors = (streams * stats.counts.reshape(due.shape) + _WEIGHT_PRIOR) / (due + _WEIGHT_PRIOR)
+        return replace(mixtures, means=means, factors=factors.astype(np.float32))
+
+
+@kernel
+def _move(
+    means: Floats, counts: Floats, sums: Floats, feature: Floats, edges: Ints, size: int, tau: float
+) -> None:
+    """`Map.apply` for each Gaussian's own stream alone, where there are `size` Gaussians in a row for each."""
+    dim = means.shape[1]
+    for g in np.flatnonzero(counts > 1e-10):
+        stream, own = g // size % (len(edges) - 1), sums[g]
+        for d in range(edges[stream], edges[stream + 1]):
+            row, total = feature[d], 0.0
+            for j in range(dim):
+                total += row[j] * own[j]
+            means[g, d] = (total + row[dim] * counts[g] + tau * means[g, d]) / (counts[g] + tau)
 
 
 class TiedEstimator(Estimator):

@@ -23,8 +23,8 @@ from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
 _ENGLISH = Path("en-us")
-_SEARCH = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000}
-_TIED = {"method": "fmllr+mllr+map", "map_tau": 10.0, "beam": 11.0}
+_DEFAULTS = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000, "recent_words": True}
+_TIED = {"method": "fmllr+mllr+map", "prior_frames": 1200.0, "map_tau": 30.0, "max_passes": 3, "beam": 11.0}
 # The average cepstra of read English, from which a stranger's running mean starts; en-us has no -cmninit.
 _ENGLISH_MEAN = (53.0, 0.0, -4.0, 10.0, -5.0, 0.0, -5.0, -2.0, -1.0, 3.0, 1.0, -2.0, 4.0)
 
@@ -54,7 +54,7 @@ class SphinxModel(Model):
             acoustic,
             frontend,
             graph_folder=graph or (found / "graph" if (found / "graph" / "HCLG.fst").is_file() else None),
-            defaults=_SEARCH | (_TIED if isinstance(acoustic.mixtures, TiedMixtures) else {}),
+            defaults=_DEFAULTS | (_TIED if isinstance(acoustic.mixtures, TiedMixtures) else {}),
             file=found / "means",
             language=language,
             noises=tuple(dict.fromkeys(fillers.values())),

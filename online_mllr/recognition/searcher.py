@@ -43,7 +43,7 @@ class Searcher:
 
     def expect(self, counts: Mapping[str, int]) -> None:
         """Between utterances: favour words that were said so often."""
-        if counts is not self._expected and (counts or self._expected):
+        if counts != self._expected:
             ids = [(self._model.word_ids([word]) or []) * count for word, count in counts.items()]
             self._decoder.favour(np.fromiter(chain.from_iterable(ids), np.int64), PRIOR)
             self._expected = counts

@@ -1,5 +1,6 @@
 """The one streaming path: a listener's frames pass the normaliser, the search and then learning."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,6 +57,8 @@ class Session:
         """Search a chunk of raw or ready frames (T, width). If the search fails, the utterance so far is dropped."""
         voice = self._voices.expect()
         features = voice.normaliser.accept(frames, last)
+        if not self._chunks:
+            self._searcher.expect(voice.words_after(()))
         self._chunks.append((frames, features))
         try:
             self._searcher.accept(voice.adapted, features)
@@ -78,7 +81,9 @@ class Session:
             return earlier
         return replace(earlier, features=earlier.voice.normaliser.settled(earlier.frames))
 
-    def decode_again(self, model: AdaptedModel, earlier: Decoded) -> Decoded:
+    def decode_again(self, model: AdaptedModel, earlier: Decoded, others: Iterable[str] = ()) -> Decoded:
+        """`others` are texts of the same voice that it has not learned yet."""
+        self._searcher.expect(earlier.voice.words_after(others))
         self._searcher.accept(model, earlier.features)
         result, pdfs = self._searcher.end(earlier.result.start, earlier.skips, earlier.voiced)
         result = replace(result, guest=earlier.voice is not self.speaker)
@@ -107,6 +112,7 @@ class Session:
             if decoded.pdfs is not None:
                 pdfs = decoded.pdfs.scaled(credence(voice, decoded.features, decoded.pdfs))
                 learn(voice, decoded.frames, decoded.features, pdfs)
+                voice.state.words = voice.words_after([decoded.result.text])
         elif voice.options.mode.adapt == "static":
             decoded = replace(decoded, model=voice.adapted)
         return decoded

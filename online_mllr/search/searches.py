@@ -28,6 +28,9 @@ class Decoding(Protocol):
 
     def reset(self) -> None: ...
 
+    def favour(self, words: Ints, prior: float) -> None:
+        """From the next utterance on, expect these word ids again. `prior` is how many words the n-gram is worth."""
+
     def advance(self, scorer: Scorer, features: Floats) -> None: ...
 
     def best_path(self, final: bool = True) -> BestPath: ...

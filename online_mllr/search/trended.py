@@ -93,6 +93,9 @@ class WordDecoder:
         self._words, self._scale = words, acoustic_scale
         self.reset()
 
+    def favour(self, words: Ints, prior: float) -> None:
+        """Its costs are fixed."""
+
     def reset(self) -> None:
         self._chunks: list[Floats] = []
 

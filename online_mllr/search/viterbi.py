@@ -73,6 +73,9 @@ class Decoder:
         self._marks = None if options.lattice_beam is None else np.empty(_FIRST_TRAIL, MARK)
         self.reset()
 
+    def favour(self, words: Ints, prior: float) -> None:
+        """Its costs are fixed."""
+
     def reset(self) -> None:
         network, work = self._network, self._work
         self._removed, self._frames, self._slack = 0, 0, self._lattice_beam or 0

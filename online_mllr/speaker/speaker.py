@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from online_mllr.models.model import Model
 from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.profile import Profile, state_of
 from online_mllr.speaker.state import SpeakerState
+from online_mllr.speaker.words import with_words
 from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
@@ -82,6 +83,11 @@ class Speaker:
         """
         model, how = model or self.adapted, _FLATTENED if self.estimator.tempered else {}
         return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]
+
+    def words_after(self, texts: Iterable[str]) -> dict[str, int]:
+        """The counts of recent words, with those of these texts. Empty unless the options ask for them."""
+        said = (word for text in texts for word in text.split())
+        return with_words(self.state.words, said) if self.options.mode.recent_words else {}
 
     def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
         """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""

@@ -23,4 +23,6 @@ class SpeakerState:
         None  # for the guard: how many were seen, the usual, the latest
     )
     gains: tuple[float, float] | None = None  # for `voices`: how many were seen, and the usual
-    words: dict[str, int] = field(default_factory=dict)  # how often each was said lately; never changed in place
+    words: dict[str, int] = field(
+        default_factory=dict
+    )  # how often each was said lately; never changed in place

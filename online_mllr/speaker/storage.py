@@ -116,7 +116,9 @@ def read_profile(path: PathLike) -> SpeakerState:
 
 def _read_words(file: Container) -> dict[str, int]:
     words = file.header.get("words", {})
-    if not isinstance(words, dict) or not all(type(count) is int and 0 < count < 1 << 16 for count in words.values()):
+    if not isinstance(words, dict) or not all(
+        type(count) is int and 0 < count < 1 << 16 for count in words.values()
+    ):
         file.fail("its counts of words are impossible")
     return with_words(words, ())
 

@@ -57,14 +57,19 @@ class Experiment:
 
     def errors(self):
         peer = self.stored("dev", self.dev) or pocketsphinx_words(self.dev.utterances)[0]
-        systems = {"PocketSphinx": peer} | {f"--adapt={mode}": self.ours(self.dev, adapt=mode) for mode in MODES}
+        systems = {"PocketSphinx": peer} | {
+            f"--adapt={mode}": self.ours(self.dev, adapt=mode) for mode in MODES
+        }
         compare("Errors without transcripts", self.dev, systems)
 
     def speed(self):
         """On two speakers, since PocketSphinx is slow."""
         corpus = Corpus(self.data / "dev", self.speakers or 2)
         run("decode", self.folder(corpus.where(lambda each: each is corpus.utterances[0])), model="en-us")
-        ran, peer = run("decode", self.folder(corpus), model="en-us"), pocketsphinx_words(corpus.utterances)[1]
+        ran, peer = (
+            run("decode", self.folder(corpus), model="en-us"),
+            pocketsphinx_words(corpus.utterances)[1],
+        )
         seconds = sum(self.spans[key][1] - self.spans[key][0] for key in corpus.speakers)
         print_table(
             f"A whole adapting decode of {seconds:.0f} s of speech, after a warm start",
@@ -85,14 +90,20 @@ class Experiment:
 
     def enrolment(self):
         later = [each.key for each in self.long.utterances if self.spans[each.key][0] >= _ENROLMENT]
-        test, text, unknown = self.long.where(lambda each: each.key in later[::3]), self.long.text, english_lexicon().unknown
+        test, text, unknown = (
+            self.long.where(lambda each: each.key in later[::3]),
+            self.long.text,
+            english_lexicon().unknown,
+        )
         # Like sphinxtrain, `adapt` leaves out an utterance that has an unknown word.
         lessons = self.long.where(lambda each: each.key not in later and not unknown(text[each.key]))
         profiles = self.folder(lessons) / "profiles"
         if not (profiles / "models").exists():
             run("adapt", self.folder(lessons), model="en-us", output=profiles)
             run("export", profiles, model="en-us", format="sphinx", output=profiles / "models")
-        systems = {"PocketSphinx": self.stored("long_unadapted", test) or pocketsphinx_words(test.utterances)[0]}
+        systems = {
+            "PocketSphinx": self.stored("long_unadapted", test) or pocketsphinx_words(test.utterances)[0]
+        }
         if self.reference:
             systems["PocketSphinx, sphinxtrain's MAP means"] = self.stored("long_map_means", test)
         systems["PocketSphinx, our export"] = {

@@ -14,7 +14,9 @@ def pocketsphinx_words(utterances, **settings):
     decoder = pocketsphinx.Decoder(loglevel="FATAL", **settings)
     for each in utterances:
         decoder.start_utt()
-        decoder.process_raw(np.rint(sound_of(each)).clip(-32768, 32767).astype("<i2").tobytes(), full_utt=True)
+        decoder.process_raw(
+            np.rint(sound_of(each)).clip(-32768, 32767).astype("<i2").tobytes(), full_utt=True
+        )
         decoder.end_utt()
         words[each.key] = decoder.hyp().hypstr.upper().split() if decoder.hyp() else []
     return words, time.process_time() - began

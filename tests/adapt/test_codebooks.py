@@ -56,7 +56,7 @@ def test_map_moves_the_weights_toward_the_gaussians_that_were_heard(tmp_path):
     toy = ToySphinx(tmp_path)
     true = toy.weights * [4, 4, 4, 1, 1, 1]
     true /= true.sum(2, keepdims=True)
-    weights = taught(toy, *speech(toy, weights=true), method="map").model.mixtures.mixing.weights
+    weights = taught(toy, *speech(toy, weights=true), method="map").model.mixtures.pdf_weights
     assert np.allclose(weights.sum(2), 1, atol=1e-5)
     assert np.abs(weights - true).mean() < 0.5 * np.abs(toy.weights - true).mean()
 

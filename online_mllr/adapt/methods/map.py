@@ -12,8 +12,7 @@ class Map(Method):
     def apply(self, mixtures: Mixtures, transforms: Transforms, stats: Statistics) -> Mixtures:
         """Each mean so far, worth `map_tau` frames, is averaged with its Gaussian's frames."""
         counts, means = stats.counts, mixtures.means
-        tau = self.options.map_tau / mixtures.num_streams
-        weights = np.divide(1, tau + counts, out=np.zeros_like(counts), where=counts > 1e-10)
+        weights = np.divide(1, self.options.map_tau + counts, out=np.zeros_like(counts), where=counts > 1e-10)
         residuals = transforms.moved_sums(counts, stats.sums) - counts[:, None] * means
         return mixtures.with_means(means + residuals * weights[:, None])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr.acoustic.hmms import AcousticModel, Phones
+from online_mllr.acoustic.hmms import AcousticModel, PauseOdds, Phones
 from online_mllr.acoustic.mixtures import Mixtures, scorable
 from online_mllr.acoustic.tied import TiedMixtures
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
@@ -21,6 +21,7 @@ from online_mllr.formats.text import read_lines
 from online_mllr.frontend.pipeline import FrontEnd
 
 _SILENCE = "SIL"
+_PAUSE_ODDS = PauseOdds(usual=0.75)  # so that each word costs a little, as in PocketSphinx
 _UNCHANGED = ("mdef", "transition_matrices", "feat.params", "feature_transform", "noisedict", "README")
 _BOUNDARIES = dict(zip(PLACES, ("internal", "begin", "end", "singleton"), strict=True))
 
@@ -74,7 +75,7 @@ def folder_files(source: Path, mixtures: Mixtures, mean: Floats | None) -> dict[
         files["feat.params"] = with_initial_mean(source / "feat.params", mean)
     if isinstance(mixtures, TiedMixtures):
         means, variances = map(mixtures.mixing.tying.side_by_side, (mixtures.means, mixtures.variances))
-        weights = mixtures.mixing.weights
+        weights = mixtures.pdf_weights
     else:
         shape = mixtures.num_pdfs, -1, mixtures.dim
         means, variances = mixtures.means.reshape(shape), mixtures.variances.reshape(shape)
@@ -97,6 +98,7 @@ def _phones(mdef: Definition) -> tuple[Phones, TriphoneTable]:
         frozenset(phone for phone, (_, place) in by_id.items() if not place),
         1 + marked.index((silence, "")),
         {phone: _BOUNDARIES.get(place, "nonword") for phone, (_, place) in by_id.items()},
+        _PAUSE_ODDS,
     )
     bases = np.array([silence, *(base for base, _ in marked)])
     places = np.array([0, *(PLACES.index(place or "_S") for _, place in marked)])
