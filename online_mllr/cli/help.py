@@ -19,7 +19,12 @@ _PARTS = {
         *("align_with", "binary", "tmf_header"),
     ),
     "Search": (*SEARCH, "nbest", "lattice_beam", "pause", "align_beam", "viterbi"),
-    "Tuning adaptation": (*(set(ESTIMATION) - {"method", "cmvn", "leaves"}), "max_passes", "guests", "recent_words"),
+    "Tuning adaptation": (
+        *(set(ESTIMATION) - {"method", "cmvn", "leaves"}),
+        "max_passes",
+        "guests",
+        "recent_words",
+    ),
     "Clients": ("token", "allow_anyone", "allow_host", "allow_origin", "max_connections", "idle_timeout"),
     "Large runs": ("scheduler", "shard"),
     "Reading input": ("cmvn", "raw_rate", "encoding", "no_commands"),
