@@ -87,6 +87,10 @@ def command(
         )
     loaded = load_without_graph(model)
     loaded.require("exports")
+    if not loaded.exports:
+        raise OptionError(
+            f"{loaded.directory}: such a model has no format to export to. Decode with the profile."
+        )
     form, alone = form or (suffix if suffix in _FILES else loaded.exports[0]), files == list(profiles[:1])
     done = 0
     with Exporter(loaded, output, None, binary, tmf_header) as exporter:
