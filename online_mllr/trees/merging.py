@@ -91,7 +91,7 @@ def _class_sums(mixtures: Mixtures, classes: Ints, count: int, speakers: Sequenc
     pass for a trait of the voice; and in average standard deviations, so that no dimension drowns the rest.
     """
     pdf_means = np.add.reduceat(mixtures.means * mixtures.weights[:, None], mixtures.offsets[:-1])
-    expected = pdf_means[mixtures.pdfs]
+    expected = np.repeat(pdf_means, np.diff(mixtures.offsets), axis=0)
     deviations, sums = _deviations(mixtures), []
     for each in speakers:
         shifts = (each.sums - each.counts[:, None] * expected[each.gaussians]) / deviations

@@ -8,7 +8,7 @@ import click
 
 from online_mllr.formats.lexicon import english_lexicon
 from recipes.commands import run
-from recipes.corpus import Corpus, read_list, read_words
+from recipes.corpus import Corpus, features_of, read_list, read_words
 from recipes.dictation.peer import pocketsphinx_words
 from recipes.kept import kept, write_lines
 from recipes.tables import FOLDER, print_table, speakers_option, work_option
@@ -114,6 +114,16 @@ class Experiment:
         systems["ours, with the profile"] = self.ours(test, transforms=profiles)
         compare(f"Errors after enrolment on {_ENROLMENT} s", test, systems)
 
+    def closed(self, corpus, model):
+        """The n-gram search against a graph of the same bigram."""
+        test = Corpus(features_of(corpus, "dev"), self.speakers)
+        given = {"lm": corpus / "bigram.arpa", "lexicon": corpus / "lexicon.txt"}
+        systems = {
+            name: run("decode", self.folder(test), model=model, adapt="none", **options).words
+            for name, options in (("its graph", {}), ("--lm", given))
+        }
+        compare(f"{model.name} on the closed task, unadapted", test, systems)
+
 
 def compare(title, corpus, systems):
     """Each system against the first."""
@@ -134,12 +144,17 @@ _PARTS = ("errors", "speed", "minutes", "enrolment")
 @click.argument("data", metavar="LIBRISPEECH", type=FOLDER)
 @click.option("--reference", type=FOLDER, help="PocketSphinx's stored words, which spare half an hour.")
 @click.option("--only", type=click.Choice(_PARTS), multiple=True, help="These tables.  [default: all]")
+@click.option(
+    "--closed", type=FOLDER, nargs=2, metavar="SPEECHOCEAN TRI1", help="Only compare the two searches."
+)
 @speakers_option
 @work_option("dictation")
-def main(data, reference, only, speakers, work):
+def main(data, reference, only, closed, speakers, work):
     """LIBRISPEECH holds the data directories dev and long."""
     experiment = Experiment(data, reference, speakers, work)
-    for part in only or _PARTS:
+    if closed:
+        experiment.closed(*closed)
+    for part in only or (() if closed else _PARTS):
         getattr(experiment, part)()
 
 

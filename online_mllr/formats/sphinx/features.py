@@ -17,6 +17,7 @@ from online_mllr.frontend.cmvn import CmvnOptions
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.sphinx import SphinxCepstra, SphinxDynamics
 
+_log = logging.getLogger(__name__)
 _TRUTH = {"yes": "true", "no": "false"}
 # Options that would change the features, with the only value that is supported.
 _FIXED = {"agc": "none", "logspec": "false", "smoothspec": "false", "warp-params": ""}
@@ -33,8 +34,12 @@ def read_frontend(folder: Path) -> tuple[FrontEnd, list[int]]:
         if name in settings and settings[name].value != only:
             _refuse(settings, name, "is not supported. Use a model that was trained without it")
     cepstra, dynamics = _filled(SphinxCepstra(), settings), _filled(SphinxDynamics(), settings)
+    if not settings:
+        _log.warning(
+            "%s is missing or empty, so PocketSphinx's defaults are taken. They suit few models.", file
+        )
     if "samprate" not in settings and cepstra.upperf <= 4000:
-        logging.getLogger(__name__).warning(
+        _log.warning(
             "%s gives no sample rate, so 16000 Hz is taken, but its filters end at %g Hz. "
             "If the model was trained on telephone speech, add the line -samprate 8000.",
             *(file, cepstra.upperf),
