@@ -61,11 +61,11 @@ def state_tree(model: AcousticModel, phones: PhoneTree, centre: int) -> StateTre
     spans = np.column_stack([owners, np.concatenate([phones.spans, phones.spans[targets[arc]]])])
     del arc, place, inside
 
-    arc, place = spread(units.offsets[unit], units.offsets[unit + 1])
-    links = units.links[place]
+    crossing, link = spread(units.offsets[unit], units.offsets[unit + 1])
+    links = units.links[link]
     for end, outside in (("source", sources), ("target", targets)):
         nodes[:, _OUTSIDE] = outside
-        links[end] = nodes[arc, links[end]]
+        links[end] = nodes[crossing, links[end]]
     links = links[np.lexsort([links[name] for name in ("cost", "target", "source")])]
     labels = np.append(np.zeros(len(phones.depths), np.int32), units.labels[keys % size])
     return StateTree(np.concatenate([plain, links[changes(links["source"], links["target"])]]), labels, spans)

@@ -5,7 +5,8 @@ after its history: the look-ahead. Once the history lists none of them, the toke
 merges with its like; nothing is lost by that.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -31,7 +32,8 @@ BRANCH = np.dtype([("first", "u4"), ("leaf", "i4"), ("unigram", "f4"), ("filler"
 OUTLOOK = np.dtype([("history", "u4"), ("cost", "f4"), ("ahead", "f4")])
 ENTRY = np.dtype([("key", "u8"), ("first", "u8")])  # it is empty if `first` is 0
 
-_u = np.uint64  # an unsigned index spares numba's test for negative ones
+# An unsigned index spares numba's test for negative ones.
+_u = cast(Callable[[Any], int], np.uint64)
 
 
 class Tree(NamedTuple):
@@ -62,13 +64,13 @@ class Memo(NamedTuple):
 
 @inlined
 def key_of(node: int, history: int) -> int:
-    return _u(node) << _u(32) | _u(history)  # type: ignore[return-value]
+    return _u(node) << _u(32) | _u(history)
 
 
 @inlined
 def slot_of(key: int, size: int) -> int:
     """In a table whose size is a power of two."""
-    return key * _SCATTER >> _u(40) & _u(size - 1)  # type: ignore[return-value]
+    return _u(key * _SCATTER) >> _u(40) & _u(size - 1)
 
 
 @inlined
@@ -134,7 +136,7 @@ def look_ahead(tree: Tree, language: Histories, memo: Memo, node: int, history: 
         entry = entry_of(entries, key_of(node, own))
         entry["key"], entry["first"], lower = key_of(node, own), row, row
         used[0], used[1] = used[0] + _u(1), row + size
-    return lower  # type: ignore[return-value]
+    return lower
 
 
 @inlined

@@ -11,7 +11,6 @@ from online_mllr.errors import InputError
 from online_mllr.language.histories import Histories
 from online_mllr.search import ngram_beam as beam
 from online_mllr.search.beam import UNIT
-from online_mllr.search.favour import favoured, leaf_chances
 from online_mllr.search.look_ahead import FIRST_PDF, NO_LEAF, Memo, Tree
 from online_mllr.search.ngram_trail import Trail
 from online_mllr.search.options import SearchOptions
@@ -45,7 +44,11 @@ class NgramNetwork:
 
     @cached_property
     def chances(self) -> Floats:
-        return leaf_chances(self.tree, self.words)
+        """By leaf: the unigram probability of the word that it writes, or 0."""
+        chances = np.zeros(self.words.max() + 1)
+        np.maximum.at(chances, self.words, np.exp(-self.tree.branches["unigram"][1 : 1 + len(self.words)]))
+        chances[0] = 0
+        return np.asarray(chances[self.words] / (chances.sum() or 1))
 
     def words_of(self, arcs: Ints) -> Ints:
         """The word that each arc makes certain, or 0."""
@@ -71,7 +74,7 @@ class NgramDecoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
 
     def __init__(self, network: NgramNetwork, options: SearchOptions) -> None:
-        self._network, self._tree, self._pdfs = network, network.tree, network.num_pdfs
+        self._network, self._pdfs = network, network.num_pdfs
         self._limits = (min(options.beam, _WIDEST_BEAM), options.max_active, options.acoustic_scale)
         self._work = beam.Workspace.of_size(_FIRST_TOKENS, self._pdfs)
         self._memo = Memo.empty(
@@ -95,7 +98,6 @@ class NgramDecoder:
         ratios = 1 + np.divide(
             counts, prior * network.chances, out=np.zeros(len(counts)), where=network.chances > 0
         )
-        self._tree = favoured(network.tree, ratios)
         self._memo.charge((np.log1p(len(words) / prior) - np.log(ratios)) * (network.words != 0))
 
     def advance(self, scorer: Scorer, features: Floats) -> None:
@@ -184,7 +186,7 @@ class NgramDecoder:
         """As many frames as there is room for. Returns how many, having made room for more."""
         network, trail, began = self._network, self._trail, self._frames
         stop, self._frames, self._live, trail.length, self._removed = beam.advance(
-            self._tree,
+            network.tree,
             network.language,
             self._memo,
             self._work,

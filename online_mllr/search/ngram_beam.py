@@ -5,7 +5,8 @@ takes no frame. A new token is kept if it would stay within the beam even after 
 Where they can, the loops count rather than branch, as in `beam`.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,18 +28,20 @@ from online_mllr.search.look_ahead import (
 )
 from online_mllr.search.ngram_trail import mark, record
 
+# Numba's numbers, which a type checker takes for Python's. An unsigned index spares a test for negative ones.
+_u, _i = cast(tuple[Callable[[Any], int], Callable[[Any], int]], (np.uint64, np.int64))
+_f = cast(Callable[[Any], float], np.float32)
+
 DONE, TRAIL_FULL, TOKENS_FULL = range(3)
 _MIN_ACTIVE = 20
 _ROUNDS = 6  # of junctions in one frame; it takes HMMs that can be skipped to need more than two
 STEPS_A_TOKEN = _ROUNDS + 2  # room in the trail that suffices for a frame, by the workspace's size
 _BINS = 256
-_CEILING = np.float32(1e4)  # of one frame's cost, so that single precision still tells tokens apart
-_NEVER = np.float32(np.inf)
+_CEILING = _f(1e4)  # of one frame's cost, so that single precision still tells tokens apart
+_NEVER = _f(np.inf)
 
 # `arc` is the one just taken, until it is written to the trail.
 TOKEN = np.dtype([("key", "u8"), ("cost", "f4"), ("ahead", "f4"), ("place", "u4"), ("arc", "u4")])
-
-_u = np.uint64  # an unsigned index spares numba's test for negative ones
 
 
 class Workspace(NamedTuple):
@@ -90,12 +93,12 @@ def advance(
     frame, live, length, removed = progress
     for row in range(len(table)):
         count, best, width = _survivors(work, live, beam, max_active)
-        lowest, limit = _price(tree, work, count, table[row], np.float32(scale), width, over)
-        end, made = length, np.int64(0)
+        lowest, limit = _price(tree, work, count, table[row], _f(scale), width, over)
+        end, made = length, _i(0)
         for turn in range(_ROUNDS):
             if end + 2 * len(work.moves) >= len(trail):
                 return TRAIL_FULL, frame, live, length, removed
-            shifts = (best if turn == 0 else np.float32(0), lowest)
+            shifts = (best if turn == 0 else _f(0), lowest)
             end = record(work.sources, count, trail, end, frame - (turn == 0))
             if turn == 0:
                 made = _stay(tree, work, count, limit)
@@ -109,7 +112,7 @@ def advance(
             made, count = _take_moves(tree, work, marks, moves, made)
             if not count:
                 break
-        live = np.int64(0)
+        live = _i(0)
         for i in range(made):
             work.live[_u(live)] = work.reached[i]
             live += work.reached[i]["cost"] < _NEVER
@@ -124,17 +127,17 @@ def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tupl
     best = _NEVER
     for i in range(live):
         best = min(best, tokens[i]["cost"])
-    width = np.float32(beam if live > _MIN_ACTIVE else 4 * beam)
+    width = _f(beam if live > _MIN_ACTIVE else 4 * beam)
     crowded = live > max_active
     while crowded:  # again if the bins were too coarse, as they are for a very wide beam
         histogram[:] = 0
-        bins_per_cost, room, crowded = np.float32(_BINS / width), max_active, False
+        bins_per_cost, room, crowded = _f(_BINS / width), max_active, False
         for i in range(live):
-            histogram[_u(np.int64(min((tokens[i]["cost"] - best) * bins_per_cost, np.float32(_BINS))))] += 1
+            histogram[_u(np.int64(min((tokens[i]["cost"] - best) * bins_per_cost, _f(_BINS))))] += 1
         for index in range(_BINS):
             room -= histogram[index]
             if room < 0:
-                width = np.float32((index + 1) / bins_per_cost)
+                width = _f((index + 1) / bins_per_cost)
                 crowded = index < _BINS // 16 and width > 1
                 break
     count = 0
@@ -143,7 +146,7 @@ def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tupl
         sources[_u(count)] = tokens[i]
         sources[_u(count)]["cost"] = cost
         count += cost < width
-    return count, best if live else np.float32(0), np.float32(min(width + 0.5, max(width, beam, 0.1)))
+    return count, best if live else _f(0), _f(min(width + 0.5, max(width, beam, 0.1)))
 
 
 @kernel
@@ -157,13 +160,13 @@ def _price(
         cost = scores[pdf] * -scale
         costs[FIRST_PDF + pdf] = _NEVER if over else _CEILING if cost > _CEILING else cost
     if over:
-        return np.float32(0), width + width
+        return _f(0), width + width
     lowest = _NEVER
     for i in range(count):
         node = nodes[sources[i]["key"] >> _u(32)]
         lowest = min(lowest, sources[i]["cost"] + node["loop"] + costs[node["column"]])
     if lowest == _NEVER:
-        return np.float32(0), _NEVER
+        return _f(0), _NEVER
     for pdf in range(len(scores)):
         costs[FIRST_PDF + pdf] -= lowest
     return lowest, width

@@ -63,7 +63,7 @@ class _Reader:
 
     def owners(self, firsts: Ints, most: int) -> Ints:
         """For each n-gram of the next order, its parent; from where each parent's begin, and the last's end."""
-        counts = np.diff(firsts.astype(np.int64))
+        counts = firsts[1:].astype(np.int64) - firsts[:-1]
         if firsts[0] or firsts[-1] > most or (counts < 0).any():
             self.fail("its n-grams are out of order")
         return np.repeat(np.arange(len(counts), dtype=np.int32), counts)
