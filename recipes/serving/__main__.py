@@ -35,6 +35,9 @@ async def carry(server, sounds):
         "Streams": len(sounds),
         "Final results": len(after_speech),
         "Within 1 s, %": 100 * np.mean(after_speech <= 1),
+        "Late ones that were a stream's first": sum(
+            own[0].after_speech > 1 for own in streams.result() if own
+        ),
         "Median, s": np.median(after_speech),
         "95%, s": np.percentile(after_speech, 95),
         "95% after the chunk, s": np.percentile(after_chunk, 95),
