@@ -28,7 +28,8 @@ class Config:
     @property
     def options(self) -> Json:
         """What it asks of a recogniser."""
-        return {"nbest": self.max_alternatives} if self.max_alternatives else {"confidence": self.words}
+        wanted = {"nbest": self.max_alternatives} if self.max_alternatives else {"confidence": self.words}
+        return wanted | ({"reject": True} if ANYTHING_ELSE in self.phrase_list else {})
 
     def updated(self, given: Any) -> "Config":
         """As in Vosk, an unknown key means nothing. Here nor does a null."""

@@ -19,8 +19,8 @@ from online_mllr.recognition.recognizer import Recognizer, warm_up
 from online_mllr.serve.limits import Refusal
 from online_mllr.serve.protocol import ANYTHING_ELSE
 from online_mllr.serve.speakers import Speakers
-from online_mllr.speaker.adapter import Adapter
 from online_mllr.speaker.profile import Profile
+from online_mllr.speaker.speaker import UNHEARD_IN_STREAMS, Speaker
 from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
@@ -49,6 +49,7 @@ class Service:
         self._compiling = threading.Lock()  # so that many clients with one list compile it once
         self._compiled = lru_cache(_KEPT_GRAPHS)(self._compile)
         warm_up(self.recognizer(None, confidence=True, nbest=2))
+        warm_up(self.recognizer(None, reject=True, adapt="none"))
         self._warm_up_page()
 
     def recognizer(
@@ -57,8 +58,8 @@ class Service:
         options = {**self._options, **changes}
         return Recognizer(model or self.model, rate, profile=profile, tree=self._tree, **options)
 
-    def adapter(self, profile: Profile | None) -> Adapter:
-        return Adapter(self.model, profile, tree=self._tree, **self._options)
+    def speaker(self, profile: Profile | None) -> Speaker:
+        return Speaker(self.model, profile, self._tree, self._options, UNHEARD_IN_STREAMS)
 
     @cached_property
     def aligner(self) -> Aligner:
@@ -80,7 +81,7 @@ class Service:
                 ) from None
 
     def _warm_up_page(self) -> None:
-        unadapted, features = self.adapter(None).model, np.zeros((100, self.model.dim), np.float32)
+        unadapted, features = self.speaker(None).adapted, np.zeros((100, self.model.dim), np.float32)
         unadapted.log_likelihoods(features)
         with suppress(InputError):  # a model that can align nothing still recognises
             self.aligner.viterbi(unadapted, features, self.aligner.graph([]))

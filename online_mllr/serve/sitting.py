@@ -138,6 +138,7 @@ class Sitting:
             "middle": self._origin / self._rate + (result.words[0].start + result.words[-1].end) / 2,
             "words": [(word.text, word.confidence) for word in result.words],
             "fit": line.fit,
+            "guest": result.guest,
         }
 
     def _correct(self, number: int, words: list[str]) -> Json:

@@ -65,7 +65,7 @@ class Stream:
     def _final(self, results: list[Result]) -> Json:
         if results and self._recognizer:
             self._loan.changed(self._recognizer.profile)
-        return final(results, self._config)
+        return final(results, self._config) | ({"guest": True} if any(each.guest for each in results) else {})
 
     def _warned(self, reply: Json) -> Json:
         warning, self._warning = self._warning, None

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
+from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.errors import InputError
 from online_mllr.graph.lexicon import listing
 from online_mllr.recognition.listener import Listener
 from online_mllr.recognition.results import Result
 from online_mllr.serve.service import Service
-from online_mllr.speaker.adapter import Adapter
+from online_mllr.speaker.guard import admit, credence
+from online_mllr.speaker.learning import learn
 from online_mllr.speaker.profile import Profile
+from online_mllr.speaker.speaker import Speaker
 
 KEPT_LINES = 30
 _MOST_WORDS = 100  # more cannot be said in the longest utterance
@@ -24,37 +27,47 @@ class Line:
     number: int
     sound: Floats  # (n,) in ±1, at the model's rate
     frames: Floats  # (T, width) its raw cepstra
-    alignment: Ints | None  # (T,) with the words that it teaches, if it teaches any
-    fit: float  # see `Transcript._fit`
+    text: str
+    alignment: Ints | None  # (T,) with that text, if the line teaches anything
+    fit: float | None  # see `Transcript._fit`; None for a guest
+    is_open: bool  # to correction
+    is_confirmed: bool = False
     is_compared: bool = False
 
 
 class Transcript:
     """A line that was misheard has already been learned wrongly, and sums cannot forget one utterance.
 
-    So a second profile trails the recogniser's by the kept lines, and a correction teaches them to it anew.
+    So a second speaker trails the recogniser's by the kept lines, and a correction teaches them to it anew.
     """
 
     def __init__(self, service: Service, profile: Profile) -> None:
         self._service, self._lines = service, deque[Line]()
-        self._trailing, self._latest = service.adapter(profile), service.adapter(profile)
-        self._unadapted = service.adapter(None).model
+        self._trailing, self._latest = service.speaker(profile), service.speaker(profile)
+        self._unadapted = self._latest.stranger().adapted
         self._plain = service.recognizer(None, adapt="none", endpointing=False)
         self._count = 0
 
     def add(self, result: Result, sound: Floats, profile: Profile) -> Line:
         """`sound` starts where `result` does, and `profile` is the recogniser's after it."""
         frontend = self._service.model.audio_frontend()
-        (stretch,) = Listener(frontend, frontend.sample_rate, None, "The input").accept(sound, last=True)
-        frames = stretch.frames[: len(result.alignment)]
+        stretches = Listener(frontend, frontend.sample_rate, None, "The input").accept(sound, last=True)
+        frames = np.concatenate([each.frames for each in stretches])[: len(result.alignment)]
         alignment = result.alignment[: len(frames)]
-        was_learned = profile.utterances > self._latest.profile.utterances
+        fit = None if result.guest else self._fit(frames, alignment)
+        learned = profile.utterances - self._latest.profile.utterances
         line = Line(
-            self._count, sound, frames, alignment if was_learned else None, self._fit(frames, alignment)
+            self._count, sound, frames, result.text, alignment if learned else None, fit, not result.guest
         )
         self._count += 1
-        self._latest = self._service.adapter(profile)
+        self._latest = self._service.speaker(profile)
         self._lines.append(line)
+        if (
+            learned > 1
+        ):  # a guest has taken over a profile that was hardly begun, so these lines are not its story
+            self._trailing = self._service.speaker(profile)
+            for each in self._lines:
+                each.alignment, each.is_open = None, False
         if len(self._lines) > KEPT_LINES:
             _teach(self._trailing, self._lines.popleft())
         return line
@@ -66,7 +79,7 @@ class Transcript:
                 results, line.is_compared = self._plain.accept(line.sound) + self._plain.finish(), True
                 yield line.number, [word.text for result in results for word in result.words]
 
-    def correct(self, number: object, words: Sequence[str]) -> Profile:
+    def correct(self, number: int, words: Sequence[str]) -> Profile:
         """The profile as if that line had been heard as `words`; with none, as if it had not been heard.
 
         An InputError, whose message is for the page, changes nothing.
@@ -74,10 +87,14 @@ class Transcript:
         line = next((each for each in self._lines if each.number == number), None)
         if line is None:
             raise InputError(f"Only the last {KEPT_LINES} lines can be corrected.")
+        if not line.is_open:
+            raise InputError("Another voice was speaking then, so this line cannot teach the profile.")
         line.alignment = self._align(line, words) if words else None
-        self._latest = self._service.adapter(self._trailing.profile)
+        line.text, line.is_confirmed = " ".join(words), True
+        gains, self._latest = self._latest.state.gains, self._service.speaker(self._trailing.profile)
         for each in self._lines:
             _teach(self._latest, each)
+        self._latest.state.gains = gains  # by which the voice is told from a guest's
         return self._latest.profile
 
     def _align(self, line: Line, words: Sequence[str]) -> Ints:
@@ -86,11 +103,9 @@ class Transcript:
             raise too_many
         if unknown := self._service.unknown(list(words)):
             raise InputError(f"The model cannot pronounce {listing(unknown)}. Write numbers as words.")
-        aligner = self._service.aligner
+        aligner, features = self._service.aligner, self._latest.normaliser.accept(line.frames, last=True)
         try:
-            return aligner.viterbi(
-                self._latest.model, self._latest.features(line.frames), aligner.graph(words)
-            )
+            return aligner.viterbi(self._latest.adapted, features, aligner.graph(words))
         except InputError:
             raise too_many from None
 
@@ -99,16 +114,28 @@ class Transcript:
 
         The transforms' own gain would not do: it is measured on the speech that they were fitted to.
         """
-        acoustic, features = self._service.model.acoustic, self._latest.features(frames)
+        acoustic, features = self._service.model.acoustic, self._latest.normaliser.accept(frames, last=True)
         pdfs = acoustic.transitions.pdfs[alignment]
         speech = np.flatnonzero(~acoustic.silent_pdfs[pdfs])
         adapted, unadapted = (
             model.log_likelihoods(features)[speech, pdfs[speech]].sum()
-            for model in (self._latest.model, self._unadapted)
+            for model in (self._latest.adapted, self._unadapted)
         )
         return float(adapted - unadapted) / max(len(speech), 1)
 
 
-def _teach(adapter: Adapter, line: Line) -> None:
-    if line.alignment is not None:
-        adapter.update(line.frames, line.alignment)
+def _teach(speaker: Speaker, line: Line) -> None:
+    """As a session would have, but that confirmed words are believed however badly they fit."""
+    if line.alignment is None:
+        return
+    features = speaker.normaliser.accept(line.frames, last=True)
+    trusted = admit(speaker, line.frames, line.alignment)
+    if not trusted.any():
+        if not line.is_confirmed:
+            return
+        trusted = ~trusted
+    speaker.normaliser.remember(trusted)
+    pdfs = Posteriors.of_alignment(speaker.model.acoustic.transitions.pdfs[line.alignment]).at(trusted)
+    weight = credence(speaker, features, pdfs)
+    learn(speaker, line.frames, features, pdfs if line.is_confirmed else pdfs.scaled(weight))
+    speaker.state.words = speaker.words_after([line.text])

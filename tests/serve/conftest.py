@@ -1,12 +1,21 @@
 import pytest
 
 import online_mllr
+from recipes.corpus import Corpus
+from recipes.serving.clients import monologue
 from recipes.serving.server import Served
 
 
 @pytest.fixture(scope="session")
 def model():
     return online_mllr.load_model()
+
+
+@pytest.fixture(scope="session")
+def guest(shared):
+    """A human voice, as 16-bit PCM."""
+    utterances = next(iter(Corpus(shared / "data/an4/test").by_speaker.values()))
+    return monologue(utterances, 8).tobytes()
 
 
 @pytest.fixture(scope="session")

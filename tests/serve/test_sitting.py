@@ -93,6 +93,15 @@ def test_a_correction_replaces_what_the_line_taught(page, monkeypatch):
     assert "last 3 lines" in page.ask(correct=1, text="yes")["problem"]
 
 
+def test_a_guest_teaches_the_profile_nothing(page, guest):
+    own, before = page.say(speech(6)), page.profile
+    line = page.say(guest)[-1]
+    assert line["guest"]
+    assert "Another voice" in page.ask(correct=line["number"], text="yes")["problem"]
+    page.ask(correct=5, text=text(own[5]))
+    assert page.profile.frames == pytest.approx(before.frames, rel=0.01)
+
+
 def test_speech_in_progress_survives_a_correction(page):
     sound, cut = speech(3), len(speech(2)) + 3 * RATE
     assert len(page.say(sound[:cut], stop=False)) == 2

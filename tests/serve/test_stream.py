@@ -1,5 +1,6 @@
 """Vosk's protocol, against a real server."""
 
+import io
 import json
 from concurrent.futures import ThreadPoolExecutor
 
@@ -97,6 +98,28 @@ def test_a_phrase_list_is_one_clients_own(server):
         assert ask(socket, {"eof": 1})["text"] == "select music play louder"
     assert "xqzzyk" in replies[0]["warning"]
     assert not any("warning" in reply for reply in replies[1:])
+
+
+def test_unk_in_a_phrase_list_rejects_other_speech(server, guest):
+    phrases = ["go left", "go right", "stop", "open window", "play music"]
+    assert texts(transcribe(server, guest, phrase_list=phrases))
+    assert not texts(transcribe(server, guest, phrase_list=[*phrases, "[unk]"]))
+
+
+def test_a_whole_wav_file_needs_no_config(server):
+    soundfile.write(file := io.BytesIO(), np.frombuffer(speech(2), "<i2"), RATE, format="WAV")
+    assert texts(transcribe(server, file.getvalue(), 8000, sample_rate=None)) == texts(
+        transcribe(server, speech(2))
+    )
+
+
+def test_a_guest_is_told_of_and_not_saved(server, folder, guest):
+    with client(server, speaker="host") as socket:
+        own = [*say(socket, speech(6)), ask(socket, {"reset": 1})]
+        other = [*say(socket, guest), ask(socket, {"eof": 1})]
+    assert not any("guest" in reply for reply in own)
+    assert {reply.get("guest") for reply in other if reply.get("text")} == {True}
+    assert Profile.load(folder / "host.profile").utterances == 6
 
 
 def test_clients_at_once_hear_only_their_own_sound(server, model):

@@ -19,7 +19,7 @@ async function ask(message) {
     for (const line of reply.lines ?? []) {
       const said = script.find(([start, end]) => start <= line.middle && line.middle < end)?.[2];
       lines.add(line, said, server.kept);
-      fit.add(line.fit);
+      if (!line.guest) fit.add(line.fit);
     }
     for (const [number, words] of reply.plain ?? []) lines.compare(number, words);
     if ("partial" in reply) $("partial").textContent = reply.partial;
@@ -38,7 +38,7 @@ function setOnline(isOnline, status) {
   $("status").textContent = status;
 }
 
-const resting = () => (speaker === null ? "Ready. A guest's voice is not saved." : `Ready. Saving as ${speaker}.`);
+const resting = () => (speaker === null ? "Ready. This voice is not saved." : `Ready. Saving as ${speaker}.`);
 
 async function connect() {
   link?.close();
@@ -51,7 +51,7 @@ async function connect() {
   });
   server = await link.ask({ open: { speaker } });
   link.keepAlive(server.idle);
-  lines.divide(speaker ?? "A guest");
+  lines.divide(speaker ?? "No name");
   fit.clear();
   tree.lay(server.tree, server.progress);
   $("speakers").replaceChildren(...(server.speakers ?? []).map((value) => html("option", { value })));
@@ -157,7 +157,7 @@ $("choose").onsubmit = async (event) => {
   await connect();
 };
 $("save-text").onclick = () => download("transcript.txt", lines.text);
-$("save-profile").onclick = async () => download(`${speaker ?? "guest"}.profile`, await link.ask({ download: 1 }));
+$("save-profile").onclick = async () => download(`${speaker ?? "speaker"}.profile`, await link.ask({ download: 1 }));
 $("afresh").onclick = () => {
   const what = speaker === null ? "what has been learned of this voice" : `the saved profile of ${speaker}`;
   $("question").textContent = `Forget ${what}, and clear the transcript?`;

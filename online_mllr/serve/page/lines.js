@@ -67,12 +67,14 @@ export class Lines {
   }
 
   /** `said` is the true words, if they are known. Only the last `kept` lines can be corrected. */
-  add({ number, words }, said, kept) {
+  add({ number, words, guest }, said, kept) {
     const line = { number, words, said, heard: words.map(([text]) => text) };
     line.button = html("button", { className: "quiet", onclick: () => this.#edit(line) }, "Edit");
     line.button.ariaLabel = `Edit line ${number + 1}`;
     line.cells = ["adapted", "plain"].map((className) => html("p", { className }));
     line.row = html("li", { className: "row" }, ...line.cells, line.button);
+    line.row.classList.toggle("guest", guest);
+    line.button.hidden = guest;
     this.#all.push(line);
     this.#current.set(number, line);
     if (this.#current.has(number - kept)) this.#retire(this.#current.get(number - kept));
