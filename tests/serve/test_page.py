@@ -144,6 +144,11 @@ def test_a_speaker_drops_a_recording_returns_and_starts_afresh(page, server):
 
     choose()
     expect(page.locator("#learned")).to_contain_text("3 lines")
+    page.click("#demo")  # whose voice is kept apart
+    expect(page.locator("#lines .row")).not_to_have_count(0)
+    drop(page, "empty.wav", b"")
+    expect(page.get_by_role("alert")).to_contain_text("cannot read empty.wav")
+    expect(page.locator("#learned")).to_contain_text("3 lines")
     assert MARKUP in page.eval_on_selector_all("#speakers option", "all => all.map(each => each.value)")
     page.click("#afresh")
     page.click("#forget")

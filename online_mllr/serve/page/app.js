@@ -9,7 +9,8 @@ import { openMicrophone, openRecording, toPcm } from "./sound.js";
 const QUIETEST = -60; // dB below full scale, where the meter starts
 const tree = new Tree(), fit = new Fit(), lines = new Lines((correct, text) => ask({ correct, text }));
 let link, server; // the connection, and what the server said as it opened
-let speaker = null;
+let chosen = null; // the name in the form
+let speaker = null, isDemo = false; // whom the connection is learning
 let take = null; // the sound that is being heard: its button, its source, and a promise of its end
 let script = []; // [start, end, words] on the server's clock, where the true words are known
 
@@ -20,6 +21,7 @@ async function ask(message) {
       const said = script.find(([start, end]) => start <= line.middle && line.middle < end)?.[2];
       lines.add(line, said, server.kept);
       if (!line.guest) fit.add(line.fit);
+      $("guest").hidden = !line.guest;
     }
     for (const [number, words] of reply.plain ?? []) lines.compare(number, words);
     if ("partial" in reply) $("partial").textContent = reply.partial;
@@ -38,10 +40,12 @@ function setOnline(isOnline, status) {
   $("status").textContent = status;
 }
 
-const resting = () => (speaker === null ? "Ready. This voice is not saved." : `Ready. Saving as ${speaker}.`);
+const resting = () => (chosen === null ? "Ready. This voice is not saved." : `Ready. Saving as ${chosen}.`);
 
-async function connect() {
+/** The demo's voice has a connection of its own, so that it never enters anyone's profile. */
+async function connect(forDemo = false) {
   link?.close();
+  [speaker, isDemo] = [forDemo ? null : chosen, forDemo];
   $("alert").hidden = true;
   setOnline(false, "Connecting…");
   link = new Link((why) => {
@@ -51,8 +55,9 @@ async function connect() {
   });
   server = await link.ask({ open: { speaker } });
   link.keepAlive(server.idle);
-  lines.divide(speaker ?? "No name");
+  lines.divide(isDemo ? "The demo" : (speaker ?? "No name"));
   fit.clear();
+  $("guest").hidden = true;
   tree.lay(server.tree, server.progress);
   $("speakers").replaceChildren(...(server.speakers ?? []).map((value) => html("option", { value })));
   if (server.speakers === null) {
@@ -87,7 +92,9 @@ async function hear(button, status, open) {
   while (take) await stopTake();
   const own = (take = { button });
   $("alert").hidden = true;
-  own.done = open()
+  const forDemo = button === $("demo");
+  own.done = Promise.resolve((forDemo || isDemo) && connect(forDemo))
+    .then(open)
     .then((source) => (own.isStopped ? source.stop() : stream(button, status, (own.source = source))))
     .catch((error) => error instanceof Lost || complain(error.message))
     .finally(() => take === own && (take = null));
@@ -103,6 +110,7 @@ async function stream(button, status, source) {
     if (!button.disabled) $("status").textContent = isOn ? status : resting();
   });
   show(true);
+  if (document.activeElement === document.body) button.focus(); // it was disabled while connecting
   try {
     const { clock } = await ask({ record: { sample_rate: source.rate } });
     script = (source.script ?? []).map(([start, end, words]) => [clock + start, clock + end, words]);
@@ -148,12 +156,12 @@ $("skip").onclick = () => {
   take.button.focus();
 };
 $("compare").onchange = compare;
-$("reconnect").onclick = connect;
+$("reconnect").onclick = () => connect();
 $("dismiss").onclick = () => ($("alert").hidden = true);
 $("choose").onsubmit = async (event) => {
   event.preventDefault();
   await stopTake();
-  speaker = $("speaker").value.trim() || null;
+  chosen = $("speaker").value.trim() || null;
   await connect();
 };
 $("save-text").onclick = () => download("transcript.txt", lines.text);
@@ -169,6 +177,7 @@ $("forget").onclick = async () => {
   await stopTake();
   await ask({ afresh: 1 });
   lines.clear();
+  $("guest").hidden = true;
   fit.clear();
 };
 
