@@ -27,6 +27,7 @@ _WORDS = (
     "-",
 )
 _WORDS += ("\\u0000", "\\ud800", "\\377", "(" * 2000, "<s>", "</s>", "<eps>", "#0", "*", ".")
+_SIGNALLING_NAN = b"\x7f\x81\x81\x7f"  # in either byte order
 _NUMBER = re.compile(rb"(?<![A-Za-z])-?[0-9][0-9.e+-]*")
 _CONTAINER = b"online_mllr "
 _TRIE = b"Trie Language Model"
@@ -40,6 +41,7 @@ def with_awkward_number(content: bytes, chance: random.Random) -> bytes:
         start, end = chance.choice(numbers).span()
         return content[:start] + str(value).encode() + content[end:]
     packed = struct.pack(chance.choice("<<<>") + form, value)
+    packed = _SIGNALLING_NAN if chance.random() < 0.05 else packed
     start = chance.randrange(max(len(content) - len(packed), 1))
     if content.startswith(_CONTAINER):  # its arrays end at the checksum
         start = max(start - (start - len(content) + 4) % 8, 0)

@@ -133,7 +133,7 @@ class Reader:
         if not self.binary:
             return self.numbers(self.bracketed().split(), np.float64)
         dtype = self._real_type("V")
-        return np.frombuffer(self.take(dtype.itemsize * self.integer()), dtype)
+        return self._reals(dtype, self.integer())
 
     def matrix(self) -> Floats:
         if not self.binary:
@@ -142,7 +142,12 @@ class Reader:
         height, width = self.integer(), self.integer()
         if min(height, width) < 0:
             self.fail("a size is negative")
-        return np.frombuffer(self.take(dtype.itemsize * height * width), dtype).reshape(height, width)
+        return self._reals(dtype, height * width).reshape(height, width)
+
+    def _reals(self, dtype: np.dtype[np.float64], count: int) -> Floats:
+        """Damage can make a signalling NaN, on which NumPy would warn before any caller could refuse it."""
+        values = np.frombuffer(self.take(dtype.itemsize * count), dtype)
+        return np.where(damaged, np.nan, values) if (damaged := np.isnan(values)).any() else values
 
     def _real_type(self, shape: str) -> np.dtype[np.float64]:
         token = self.token()

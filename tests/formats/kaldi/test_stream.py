@@ -59,3 +59,9 @@ def test_a_false_size_allocates_little():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1 << 25
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_is_read_as_a_quiet_one():
+    reader = reader_of(b"\0BFV \4\1\0\0\0\x7f\x81\x81\x7f")
+    assert np.isnan(reader.vector().astype(float)).all()
