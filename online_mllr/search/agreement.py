@@ -10,7 +10,7 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr.kernels.jit import inlined, kernel
 from online_mllr.search.lattice import Lattice
 
-_BAND = 16  # words by which a path may run ahead of the best or behind it; so time and memory grow linearly
+_BAND = 16  # words on either side of a state's place among them; so time and memory grow linearly
 _MATCH, _INSERT, _DELETE = range(3)
 
 
@@ -19,41 +19,38 @@ def word_posteriors(lattice: Lattice, words: Ints, acoustic_weight: float) -> Fl
     posteriors = np.zeros(len(words))
     if len(lattice.arcs):
         scores = -(lattice.arcs["graph"] + acoustic_weight * lattice.arcs["acoustic"])
-        shares, depths = _shares(lattice.arcs, scores, lattice.num_states)
-        _agree(lattice.arcs, shares, depths, words.astype(np.int32), posteriors)
+        shares = _shares(lattice.arcs, scores, lattice.num_states)
+        _agree(lattice.arcs, shares, lattice.num_states, words.astype(np.int32), posteriors)
     return posteriors.clip(0, 1)
 
 
 @kernel
-def _shares(arcs: np.ndarray, scores: Floats, states: int) -> tuple[Floats, Ints]:
-    """Each arc's share of the probability that enters its target, and the words on the likeliest way to each state."""
-    forward, best, depths = np.full(states, -np.inf), np.full(states, -np.inf), np.zeros(states, np.int64)
-    forward[0], shares = 0.0, np.empty(len(arcs))
+def _shares(arcs: np.ndarray, scores: Floats, states: int) -> Floats:
+    """Each arc's share of the probability that enters its target."""
+    forward, shares = np.full(states, -np.inf), np.empty(len(arcs))
+    forward[0] = 0.0
     for i in range(len(arcs)):
-        source, target = arcs[i]["source"], arcs[i]["target"]
-        shares[i] = forward[source] + scores[i]
-        forward[target] = np.logaddexp(forward[target], shares[i])
-        if shares[i] > best[target]:
-            best[target], depths[target] = shares[i], depths[source] + (arcs[i]["word"] != 0)
+        shares[i] = forward[arcs[i]["source"]] + scores[i]
+        forward[arcs[i]["target"]] = np.logaddexp(forward[arcs[i]["target"]], shares[i])
     for i in range(len(arcs)):
         shares[i] = np.exp(shares[i] - forward[arcs[i]["target"]])
-    return shares, depths
+    return shares
 
 
 @kernel
-def _agree(arcs: np.ndarray, shares: Floats, depths: Ints, words: Ints, posteriors: Floats) -> None:
+def _agree(arcs: np.ndarray, shares: Floats, states: int, words: Ints, posteriors: Floats) -> None:
     """`distances[s, k]` is the mean edit distance from the paths into s to the first `lows[s] + k` words."""
     width = min(2 * _BAND, len(words)) + 1
-    lows = np.empty_like(depths)
-    for state in range(len(depths)):
-        lows[state] = max(0, min(depths[state] - _BAND, len(words) + 1 - width))
-    lows[-1] = len(words) + 1 - width
-    distances, row = np.zeros((len(depths), width)), np.empty(width)
+    lows = np.full(states, -1)
+    lows[0], lows[-1] = 0, len(words) + 1 - width
+    distances, row = np.zeros((states, width)), np.empty(width)
     moves = np.empty((len(arcs), width), np.int8)
     for k in range(width):
         distances[0, k] = k
     for i in range(len(arcs)):
         source, target, word = arcs[i]["source"], arcs[i]["target"], arcs[i]["word"]
+        if lows[target] < 0:  # the band follows the best alignment so far
+            lows[target] = max(0, min(lows[source] + distances[source].argmin() + 1 - _BAND, lows[-1]))
         for k in range(width):
             count = lows[target] + k
             # A little more than a substitution, so that ties go to pairs of words.
@@ -68,7 +65,7 @@ def _agree(arcs: np.ndarray, shares: Floats, depths: Ints, words: Ints, posterio
             if k and row[k - 1] + 1 < row[k]:
                 row[k], moves[i, k] = row[k - 1] + 1, _DELETE
             distances[target, k] += shares[i] * row[k]
-    masses = np.zeros((len(depths), width))
+    masses = np.zeros((states, width))
     masses[-1, -1] = 1.0
     for i in range(len(arcs) - 1, -1, -1):
         source, target, carried = arcs[i]["source"], arcs[i]["target"], 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.named import Triphone
 from online_mllr.search.graph import Graph
 from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder, Network
@@ -22,9 +23,8 @@ class PhoneLoop:
     def __init__(self, acoustic: AcousticModel) -> None:
         transitions = acoustic.transitions
         phones, by_id = np.unique(transitions.phones[1:], return_inverse=True)
-        bases = np.unique(
-            [acoustic.phones.base_name(phone) for phone in phones.tolist()], return_inverse=True
-        )[1]
+        centres = [Triphone.named(acoustic.phones.base_name(phone)).centre for phone in phones.tolist()]
+        bases = np.unique(centres, return_inverse=True)[1]
         states, pdfs = int(transitions.sources.max()) + 1, int(transitions.pdfs.max()) + 1
         names, units = np.unique(bases[by_id] * states + transitions.sources[1:], return_inverse=True)
         self._units = np.append(0, units)  # by transition id

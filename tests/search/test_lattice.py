@@ -184,3 +184,9 @@ def test_independent_choices_keep_their_probabilities(costs):
 def test_a_repeated_word_is_judged_in_each_place():
     lattice = choices([(1, 0), (2, 0.1)], [(3, 0)], [(1, 0), (2, 5)])
     assert word_posteriors(lattice, np.array([1, 3, 1]), 1.0) == pytest.approx([0.525, 1, 0.993], abs=0.001)
+
+
+def test_words_are_judged_alike_however_far_the_likeliest_path_strays():
+    """Each of 100 sure words is followed by another, that the given words leave out."""
+    slots = [slot for place in range(1, 101) for slot in ([(place, 0)], [(999, 0), (0, 1)])]
+    assert word_posteriors(choices(*slots), np.arange(1, 101), 1.0) == pytest.approx(np.ones(100))
