@@ -68,7 +68,9 @@ def load_without_graph(path: PathLike | None = None, graph: PathLike | None = No
     for family in FAMILIES:
         if (found := family.find(path)) is not None:
             model = family.load(found, folder)
-            return replace(model, defaults={**model.defaults, **_read_defaults(model.directory)})
+            own = _read_defaults(model.directory)
+            taught = {name: value for name, value in model.taught.items() if name not in own}
+            return replace(model, defaults={**model.defaults, **own}, taught=taught)
     raise InputError(
         f"{path / 'final.mdl' if path.is_dir() else path} does not exist. "
         "Name a Kaldi model directory, such as exp/tri1, or an MMF."

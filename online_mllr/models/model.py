@@ -64,6 +64,7 @@ class Model:
     graph_folder: Path | None = None
     tree: RegressionTree | None = None  # if the model's file brings one
     defaults: Mapping[str, Any] = field(default_factory=dict)  # options that suit this model
+    taught: Mapping[str, Any] = field(default_factory=dict)  # and those that suit its enrolment better
     file: Path | None = None  # that holds the Gaussians
     language: Path | None = None  # the n-gram that it listens with unless given another
     noises: Sequence[tuple[str, ...]] = ()  # the phones of fillers that may stand between any words

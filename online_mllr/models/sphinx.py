@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 _ENGLISH = Path("en-us")
 _DEFAULTS = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000, "recent_words": True}
 _TIED = {"method": "fmllr+mllr+map", "prior_frames": 1200.0, "map_tau": 30.0, "max_passes": 3, "beam": 11.0}
+_TIED_TAUGHT = {"prior_frames": 500.0, "map_tau": 5.0}  # right words deserve more trust
 # The average cepstra of read English, from which a stranger's running mean starts; en-us has no -cmninit.
 _ENGLISH_MEAN = (53.0, 0.0, -4.0, 10.0, -5.0, 0.0, -5.0, -2.0, -1.0, 3.0, 1.0, -2.0, 4.0)
 
@@ -47,6 +48,7 @@ class SphinxModel(Model):
     def load(cls, found: Path, graph: Path | None) -> Self:
         acoustic, frontend, fillers = read_folder(found)
         dictionaries, language = _companions(found)
+        tied = isinstance(acoustic.mixtures, TiedMixtures)
         if frontend.global_stats is None and _is_english(found):
             frontend = replace(frontend, global_stats=cmvn_stats(np.array([_ENGLISH_MEAN])))
         return cls(
@@ -54,7 +56,8 @@ class SphinxModel(Model):
             acoustic,
             frontend,
             graph_folder=graph or (found / "graph" if (found / "graph" / "HCLG.fst").is_file() else None),
-            defaults=_DEFAULTS | (_TIED if isinstance(acoustic.mixtures, TiedMixtures) else {}),
+            defaults=_DEFAULTS | (_TIED if tied else {}),
+            taught=_TIED_TAUGHT if tied else {},
             file=found / "means",
             language=language,
             noises=tuple(dict.fromkeys(fillers.values())),

@@ -132,7 +132,7 @@ class Enrolment:
         """With all the speech at hand, its own mean is best: that is where a decoder's running mean will settle."""
         online = self.model.defaults.get("cmvn", "online") == "online"
         static = {"cmvn": "speaker"} if online and not self.incremental else {}
-        return Speaker(self.model, None, self.tree, {**static, **self.options})
+        return Speaker(self.model, None, self.tree, {**static, **self.model.taught, **self.options})
 
     def teach(self, speaker: Speaker, lesson: Lesson, guide: AdaptedModel) -> None:
         """Count an utterance into the speaker's statistics, as `guide` aligns it."""
