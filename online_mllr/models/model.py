@@ -26,7 +26,7 @@ from online_mllr.formats.kaldi.directory import read_graph
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
-from online_mllr.graph.lexicon import AnyCase, Pronunciation
+from online_mllr.graph.lexicon import AnyCase, Lexicon, Pronunciation
 from online_mllr.models.aligner import BEAM, Aligner
 from online_mllr.models.lexicons import extended, first_of, read_spelled
 from online_mllr.models.options import Options
@@ -102,11 +102,14 @@ class Model:
         """With what only building a graph needs: the pdfs of each phone in its context."""
         return self.acoustic
 
-    def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
+    def pronouncing(self, lexicon: PathLike | None) -> Lexicon:
         """Without the file `lexicon`, pronunciations are the model's own, and then English ones."""
         lexicon = self.lexicon if lexicon is None else lexicon
         words = first_of(self.lexicon_files()) if lexicon is None else read_lexicon(lexicon)
-        return GraphCompiler(self.with_context(), extended(words, self.added), **scales)
+        return extended(words, self.added)
+
+    def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
+        return GraphCompiler(self.with_context(), self.pronouncing(lexicon), **scales)
 
     def aligner(self, lexicon: PathLike | None = None, beam: float = BEAM) -> Aligner:
         return Aligner(self.acoustic, self.compiler(lexicon, self_loop_scale=1.0), beam)

@@ -11,6 +11,7 @@ from online_mllr.formats.sphinx import folder as sphinx_folder
 from online_mllr.models.loading import load_without_graph
 from online_mllr.speaker.imports import read_imported
 from tests.commands import call
+from tests.stand_ins import _unigram
 from tests.toy_sphinx import ToySphinx
 
 SPOKEN = {
@@ -32,10 +33,20 @@ def test_the_words_and_their_times_are_pocketsphinxs(shared, name):
 
 
 def test_english_takes_a_list_of_words(shared, tmp_path):
-    (tmp_path / "words").write_text("go forward backward ten two meters")
+    (tmp_path / "words").write_text("go forward backward ten two meters [NOISE]")
     sound = shared / "reference/sphinx/an4_ci_cont/goforward.wav"
     ran = call("decode", sound, "--model", "en-us", "--words", tmp_path / "words")
     assert ran.out == "goforward go forward ten meters\n"
+
+
+def test_a_transcript_may_name_fillers_but_a_result_never_does(tmp_path):
+    toy, pdfs = ToySphinx(tmp_path), np.repeat([21, 22, 23, 6, 7, 8, 21, 22, 23], 5)
+    (tmp_path / "toy.dic").write_text("a A\n")
+    (tmp_path / "toy.arpa").write_bytes(_unigram(["a", "[NOISE]"]))
+    features, model = toy.sample(pdfs, np.random.default_rng(0)), load_model(tmp_path)
+    followed = model.aligner().follow(Adapter(model).model, features, ["a", "[NOISE]", "a"], viterbi=True)
+    assert np.mean(followed.ids == pdfs) > 0.5
+    assert set(model.words.values()) - {"", "<eps>"} == {"a"}
 
 
 def test_without_the_package_en_us_says_how_to_get_it(monkeypatch):
