@@ -122,7 +122,7 @@ class WordDecoder:
             np.append(np.inf, np.where(frame == frames - 1, 0, np.inf)),
             sources=np.where(frame, targets - 1, 0),
             targets=targets,
-            labels=np.ravel([paths.alignment(word) for word in possible]),
+            labels=np.ravel([paths.alignment(word) for word in possible.tolist()]),
             words=np.where(frame, 0, possible[chain] + 1),
             graph=0,
             acoustic=-self._scale * paths.scores[possible[chain]] / max(frames, 1),

@@ -53,7 +53,8 @@ class Reporter:
         if not reference:
             say(f"warning: {self._text} has none of these utterances, so the report counts no errors.")
             return None
-        plain = replace(batch, options={**batch.options, "adapt": "none"}, profiles=None, transforms=None)
+        words_alone = {"adapt": "none", "confidence": False, "nbest": None, "lattices": False}
+        plain = replace(batch, options={**batch.options, **words_alone}, profiles=None, transforms=None)
         second = Findings()
         with progress("Decoding without adaptation", len(adapted) + self.findings.failed) as step:
             for event in plain.run(inputs, executor, shard):
