@@ -55,9 +55,8 @@ class Speaker:
         self._note_normalisation()
         self.normaliser = Normaliser(model, self.options.mode.cmvn, self.state)
         self._enrolled = stored is not None and bool(stored.options.supervised)
-        self.unlearned = np.zeros(
-            model.acoustic.mixtures.num_pdfs
-        )  # frames that the guard admitted, in no statistics
+        # By pdf: the frames that the guard admitted, but that are in no statistics.
+        self.unlearned = np.zeros(model.acoustic.mixtures.num_pdfs)
         self._adapted: AdaptedModel | None = None
 
     @property
@@ -112,6 +111,7 @@ class Speaker:
         """Another, of whom nothing is known yet, under the same options."""
         other = copy.copy(self)
         other.state, other.unlearned, other._adapted = self._resume(None), 0 * self.unlearned, None
+        other.state.normalisation = self.state.normalisation
         other.profile, other.normaliser = Profile(other.state), self.normaliser.keeping(other.state)
         return other
 

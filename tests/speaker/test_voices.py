@@ -84,6 +84,12 @@ def test_one_stray_utterance_does_not_own_a_new_profile_but_does_own_a_saved_one
     assert hear(tri1, speech, Profile.load(tmp_path / "profile"))[1].speaker.profile.utterances == 1
 
 
+def test_a_profile_that_a_guest_takes_over_remembers_its_cmvn(tri1, people):
+    found, session = hear(tri1, people[1][:1] + people[0][:4])
+    assert found[1].result.guest
+    assert (found[-1].result.guest, session.speaker.state.normalisation) == (False, "online")
+
+
 def test_a_chant_and_most_babble_teach_little(tri1, people, owner):
     word = people[0][0][np.argmax(people[0][0][:, 0]) + np.arange(-25, 25)]
     assert hear(tri1, [np.tile(word, (10, 1))], owner)[1].speaker.profile.frames < owner.frames + 50
