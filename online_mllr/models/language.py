@@ -62,7 +62,10 @@ def with_language(
 
 
 def _leaves(model: Model, vocabulary: Sequence[str], name: str) -> Leaves:
-    speller = model.compiler(model.lexicon).speller
+    # Lexicons ignore case, so `IT = eye tee` would give that sound to the far likelier "it", unless both are listed.
+    folded = {word.casefold() for word in model.added}
+    alike = {word: () for word in vocabulary if word.casefold() in folded}
+    speller = replace(model, added={**alike, **model.added}).compiler().speller
     noises = [tuple(speller.phones(names)) for names in model.noises]
     return leaves_of(model.acoustic.phones, vocabulary, ways_of(speller, vocabulary, name), noises)
 

@@ -98,6 +98,15 @@ def test_an_added_word_is_heard_and_can_be_aligned(tmp_path, form):
     assert not model.compiler().unknown(expected)
 
 
+def test_an_added_word_lends_no_sound_to_a_listed_one_in_another_case(tmp_path):
+    sound, words = sentences()[10]
+    word, listed = max(words, key=len), min(set(WORDS) - set(words))
+    (tmp_path / "new").write_text(f"{listed.title()} = {word}")
+    model = load_model(lm=write_unigram(tmp_path / "lm", set(WORDS) - {word}), add_words=tmp_path / "new")
+    expected = [listed.title() if each == word else each for each in words]
+    assert [each.text for each in heard(model, sound)] == expected
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
