@@ -6,6 +6,8 @@ known of a newcomer. A voice's *gain* is how much better it fits than the unadap
 """
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,9 @@ _STRIDE = 2  # neighbouring frames tell much the same
 _OFFSET_PRIOR = 30  # frames; or one word's own sounds would pass for an offset
 _KEPT_MEAN = 300  # frames' worth of the old microphone's mean
 _ACQUAINTED = 3  # utterances from which a voice's usual gain is known
+_USUAL_SPAN = 8  # utterances over which that is averaged
+_KEPT_GAINS = 10  # utterances of a guest from which it may turn out to be the owner
+_SURE = 2  # the doubt that is worth a warning at a guest's first utterance
 _LIKENESS = 0.5  # of the usual gain: the same person keeps nearly all, and another next to none
 # In log likelihood a frame:
 _DOUBT = 1.0  # how far a voice's fit may fall below a newcomer's
@@ -42,9 +47,8 @@ class Voices:
 
     def __init__(self, owner: Speaker) -> None:
         self.owner = self.latest = owner
-        self._guests: dict[
-            Speaker, list[float]
-        ] = {}  # the latest last, with the owner's gain on their speech
+        # Each with the owner's gains on its recent speech. The one who spoke last comes last.
+        self._guests: dict[Speaker, list[float]] = {}
         self._inherited, self._told, options = owner.state.utterances > 0, False, owner.options
         # Forgetting is the other way to follow a change, and the papers' plain estimates know of neither.
         apart = options.mode.guests and options.adaptation.forget is None and options.adaptation.node_prior
@@ -52,17 +56,13 @@ class Voices:
         self._unadapted = owner.stranger().adapted if watchful else None
 
     def expect(self) -> Speaker:
-        """The voice to decode the next utterance with."""
-        guest, gains = self.latest, self._guests.get(self.latest, [])
-        if guest is self.owner:
+        """The voice to decode the next utterance with: the latest, unless that is a guest with no transforms."""
+        if (guest := self.latest) is self.owner:
             return guest
-        if guest.state.utterances >= _ACQUAINTED and not self._is_established:
-            self.owner.become(guest)
-        elif len(gains) >= _ACQUAINTED and np.mean(gains) > _LIKENESS * _usual_gain(self.owner)[1]:
-            self.owner.state.cmvn = guest.state.cmvn  # it was the owner, through another microphone
-        elif _is_known(guest):
-            return guest
+        merged = self._merge(guest)
         if _is_known(guest):
+            if not merged:
+                return guest
             del self._guests[guest]
         self.latest = self.owner
         return self.owner
@@ -74,34 +74,38 @@ class Voices:
         if self._unadapted is None or not _is_known(expected) or not len(speech):
             return expected
         taken, path = pdfs.frames[speech[::_STRIDE]], Posteriors.of_alignment(pdfs.ids[speech[::_STRIDE]])
-        fits, newcomer = {}, _fit(self._unadapted, features[taken], path).offset
+        fit_of = partial(_fit, features=features[taken], path=path)
+        fits, newcomer = {}, fit_of(self._unadapted).offset
         for voice in filter(_is_known, [owner, *self._guests]):
             own = features if voice is expected else voice.normaliser.settled(frames)
             fits[voice] = _fit(voice.adapted, own[taken], path)
         best = max(fits, key=lambda voice: fits[voice].offset + _OWNERS_LEAD * (voice is owner))
-        (count, usual), margin = _usual_gain(best), _DOUBT_FRAMES / len(speech)
-        plain, gain = fits[best].plain - newcomer, fits[best].offset - newcomer
-        doubt = -plain / (_DOUBT + margin + _DOUBT_YOUTH / best.profile.frames)
-        if count >= _ACQUAINTED:
-            strange = (doubt > 1 and plain < usual - _FALL) or gain + margin < usual - _FALL
-        else:  # a speaker-adaptive model's twin is better than its first transforms, so it is no fair rival
-            start = AdaptedModel(best.estimator.mixtures)
-            strange = (
-                doubt > 1 and fits[best].plain < _fit(start, features[taken], path).offset - _DOUBT - margin
-            )
-        if strange and gain <= _LIKENESS * usual:
+        (count, usual), gain = _usual_gain(best), fits[best].offset - newcomer
+        doubt, strange = _judge(best, fits[best], newcomer, len(speech), fit_of)
+        if strange and gain <= _LIKENESS * usual:  # another person
             best = next((each for each in self._guests if not _is_known(each)), None) or owner.stranger()
-        elif strange:
+        elif strange:  # the same, through another microphone
             best.normaliser.loosen(_KEPT_MEAN)
         elif best is expected:
-            best.state.gains = (count + 1, usual + (gain - usual) / min(count + 1, 8))
+            best.state.gains = (count + 1, usual + (gain - usual) / min(count + 1, _USUAL_SPAN))
         if best is not owner:
-            self._host(best, sure=doubt > 2 or best in self._guests)
+            self._host(best, sure=doubt > _SURE or best in self._guests)
         if best is expected and best is not owner and _is_known(owner):
-            gain = _fit(owner.adapted, features[taken], path).offset - newcomer
-            self._guests[best] = [*self._guests[best][-9:], gain]
+            gains = [*self._guests[best], fit_of(owner.adapted).offset - newcomer]
+            self._guests[best] = gains[-_KEPT_GAINS:]
         self.latest = best
         return best
+
+    def _merge(self, guest: Speaker) -> bool:
+        """Whether the guest turns out to be the owner, who then takes over what is worth having."""
+        gains = self._guests.get(guest, [])
+        if guest.state.utterances >= _ACQUAINTED and not self._is_established:
+            self.owner.become(guest)
+        elif len(gains) >= _ACQUAINTED and np.mean(gains) > _LIKENESS * _usual_gain(self.owner)[1]:
+            self.owner.state.cmvn = guest.state.cmvn  # only the microphone was new
+        else:
+            return False
+        return True
 
     def _host(self, guest: Speaker, sure: bool) -> None:
         self._guests[guest] = self._guests.pop(guest, [])
@@ -127,6 +131,23 @@ def _is_known(voice: Speaker) -> bool:
 def _usual_gain(voice: Speaker) -> tuple[float, float]:
     """How many utterances tell of it, and what its transforms gain on new speech, which is less than on their own."""
     return voice.state.gains or (0, min(voice.state.transforms.gain / 2, _FIRST_GAIN))
+
+
+def _judge(
+    voice: Speaker, fit: _Fit, newcomer: float, frames: int, fit_of: Callable[[AdaptedModel], _Fit]
+) -> tuple[float, bool]:
+    """How far the voice's `fit` falls below a `newcomer`'s, as a multiple of what it may; and whether that is strange.
+
+    `frames` counts the utterance's speech, and `fit_of` fits any other model to it.
+    """
+    (count, usual), margin = _usual_gain(voice), _DOUBT_FRAMES / frames
+    plain, gain = fit.plain - newcomer, fit.offset - newcomer
+    doubt = -plain / (_DOUBT + margin + _DOUBT_YOUTH / voice.profile.frames)
+    if count >= _ACQUAINTED:
+        return doubt, (doubt > 1 and plain < usual - _FALL) or gain + margin < usual - _FALL
+    # A speaker-adaptive model's twin is better than its first transforms, so it is no fair rival.
+    start = AdaptedModel(voice.estimator.mixtures)
+    return doubt, doubt > 1 and fit.plain < fit_of(start).offset - _DOUBT - margin
 
 
 def _fit(model: AdaptedModel, features: Floats, path: Posteriors) -> _Fit:
