@@ -9,14 +9,10 @@ from online_mllr.acoustic.hmms import Phones
 from online_mllr.errors import InputError
 from online_mllr.graph.lexicon import listing
 from online_mllr.graph.prefix_tree import ENDING, NOTHING
-from online_mllr.graph.spelling import Speller
+from online_mllr.graph.spelling import Speller, Ways
 from online_mllr.language.ngrams import END, START
 
 _log = logging.getLogger(__name__)
-
-Ways = dict[
-    tuple[int, ...], tuple[float, str]
-]  # a word's phone sequences, each with its cost and what it writes
 
 _NOISE_COST = 3.0  # about what PocketSphinx asks, in the n-gram's units
 _UNKNOWN = ("<unk>", "!!unk")  # stand for all other words, so their want of a pronunciation is no news

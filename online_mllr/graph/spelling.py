@@ -15,6 +15,9 @@ _log = logging.getLogger(__name__)
 
 _SHORT_PAUSE = "sp"  # ends each word of an HTK dictionary
 
+# A word's phone sequences, each with its cost and what it writes.
+Ways = dict[tuple[int, ...], tuple[float, str]]
+
 
 class Spelling(NamedTuple):
     labels: tuple[int, ...]  # phones, and perhaps a mark
@@ -34,7 +37,7 @@ class Speller:
         self._toned = {base[:-1] for base in bases if base[-1:].isdigit()} if has_tones(bases) else set()
         stressed = {base[:-1] for base in bases if base[-1:] == "1" and is_vowel(base[:-1])} - bases
         self._only_stressed = {form for base in stressed - self._toned for form in (base, base.swapcase())}
-        self._known: dict[str, dict[tuple[int, ...], tuple[float, str]]] = {}
+        self._known: dict[str, Ways] = {}
         self._pauses: dict[tuple[str, tuple[int, ...]], Pauses] = {}
         self._reported: set[str] = set()
 
@@ -43,8 +46,8 @@ class Speller:
         self._refuse([name for name, phone in zip(names, phones, strict=True) if not phone], "the labels")
         return phones
 
-    def pronounce(self, words: Sequence[str]) -> list[dict[tuple[int, ...], tuple[float, str]]]:
-        """For each word, its distinct phone sequences, each with its cost and the word to be written."""
+    def pronounce(self, words: Sequence[str]) -> list[Ways]:
+        """Of each word. Raises if any has none."""
         new = [word for word in dict.fromkeys(words) if word not in self._known]
         if unknown := self.lexicon.unknown(new):
             raise InputError(
@@ -89,9 +92,9 @@ class Speller:
             word for word in dict.fromkeys(words) if word not in self._known and not self._pronounce(word)[0]
         ]
 
-    def _pronounce(self, word: str) -> tuple[dict[tuple[int, ...], tuple[float, str]], list[str]]:
+    def _pronounce(self, word: str) -> tuple[Ways, list[str]]:
         """The ways that the model can say, and the phones that it lacks for the others."""
-        ways: dict[tuple[int, ...], tuple[float, str]] = {}
+        ways: Ways = {}
         lacking = []
         for entry in self.lexicon.pronunciations(word):
             way = (-math.log(entry.probability), word if entry.output is None else entry.output)

@@ -48,9 +48,7 @@ class Imported:
     profiles: dict[str, Path] = field(default_factory=dict)
     features: dict[str, Floats] = field(default_factory=dict)  # each (D, D+1)
     gaussians: dict[str, Transforms] = field(default_factory=dict)
-    normalisations: set[str] = field(
-        default_factory=set
-    )  # the --cmvn that each was made with, where it is known
+    normalisations: set[str] = field(default_factory=set)  # each one's --cmvn, where it is known
 
     def cmvn(self, given: str | None) -> str | None:
         """The --cmvn to use them with, where the user has `given` this one. None leaves it to the model."""
