@@ -28,7 +28,8 @@ class Network:
         self.start = graph.start
         self.final_costs = graph.final_costs
         self.num_pdfs = int(pdfs.max()) + 1
-        costs = np.rint(graph.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING).astype(np.int64)
+        with np.errstate(over="ignore"):  # an absurd cost becomes the ceiling
+            costs = np.rint(graph.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING).astype(np.int64)
         order = np.argsort((2 * sources + epsilon << 31) + costs, kind="stable")
         self.arcs = graph.arcs.take(order)
         self.hops = np.empty(len(order), beam.HOP)
