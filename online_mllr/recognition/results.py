@@ -1,5 +1,6 @@
 """What recognition gives."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from online_mllr._arrays import Ints
@@ -41,14 +42,29 @@ class Result:
     alignment: Ints = field(compare=False, repr=False)  # (T,) Kaldi's transition id for each frame
     phones: tuple[Word, ...] = field(default=(), repr=False)  # only from `align`
     alternatives: tuple[Alternative, ...] = field(default=(), repr=False)  # best first, if asked for
-    guest: bool = field(
-        default=False, compare=False, repr=False
-    )  # whether another voice than the profile's spoke
+    guest: bool = field(default=False, compare=False, repr=False)  # the voice was not the profile's
     lattice: Lattice | None = field(default=None, compare=False, repr=False)
 
     @property
     def text(self) -> str:
         return " ".join(word.text for word in self.words)
+
+
+def best_in_turn(results: Iterable[Result], count: int) -> list[Alternative]:
+    """The best `count` distinct ways to take one alternative of each result. Their scores add up."""
+    best = [Alternative((), 0.0)]
+    for result in results:
+        own = result.alternatives or (Alternative(result.words, 0.0),)
+        pairs = (
+            Alternative(before.words + after.words, round(before.score + after.score, 4))
+            for rank, before in enumerate(best, 1)
+            for after in own[: count // rank]  # so many pairs are better than the rest
+        )
+        distinct: dict[str, Alternative] = {}
+        for each in sorted(pairs, key=lambda each: -each.score):
+            distinct.setdefault(each.text, each)
+        best = list(distinct.values())[:count]
+    return best
 
 
 def result_of(model: Model, path: BestPath, start: float, frames: int, skips: Skips = ()) -> Result:

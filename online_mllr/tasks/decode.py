@@ -13,7 +13,7 @@ from online_mllr.parallel.local import Executor, LocalExecutor
 from online_mllr.parallel.sharding import Shard, by_speaker
 from online_mllr.recognition.listener import STREAM_KEY, Stretch, load_utterances
 from online_mllr.recognition.relaunch import relaunch
-from online_mllr.recognition.results import Alternative, Result
+from online_mllr.recognition.results import Alternative, Result, best_in_turn
 from online_mllr.recognition.session import Decoded, Session
 from online_mllr.speaker.imports import Imported
 from online_mllr.speaker.profile import Profile, profile_path
@@ -38,19 +38,7 @@ class Outcome:
         return [word.text for result in self.results for word in result.words]
 
     def alternatives(self, count: int) -> list[Alternative]:
-        """The best `count` for the whole input, whose scores are the sums of its utterances'."""
-        best = [Alternative((), 0.0)]
-        for result in self.results:
-            pairs = (
-                Alternative(before.words + after.words, round(before.score + after.score, 4))
-                for rank, before in enumerate(best, 1)
-                for after in result.alternatives[: count // rank]  # so many pairs are better than the rest
-            )
-            distinct: dict[str, Alternative] = {}
-            for each in sorted(pairs, key=lambda each: -each.score):
-                distinct.setdefault(each.text, each)
-            best = list(distinct.values())[:count] or best
-        return best
+        return best_in_turn(self.results, count)
 
 
 @dataclass(frozen=True)
