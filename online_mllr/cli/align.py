@@ -35,7 +35,7 @@ _REPORT = "report.html"
     "--add-words",
     type=options.PATH,
     metavar="FILE",
-    help="More pronunciations, which come before the lexicon's.",
+    help="More pronunciations: lines of WORD PHONE..., or WORD = WORDS IT SOUNDS LIKE.",
 )
 @click.option(
     "--format",

@@ -56,6 +56,8 @@ class Script:
         }
         # As in HTK, a model that has a short pause keeps its long one for the ends of an utterance.
         self._short_pause = min(self._tees & self._phones.silence, default=None)
+        # Odds above even serve a decoder as a cost for each word. Here they would make pauses of closures.
+        self._odds = self._phones.pause_odds._replace(usual=min(self._phones.pause_odds.usual, 0.5))
         self._known = cache(lambda word: not speller.unknown([word]))
 
     def tokens(self, text: str) -> list[Token]:
@@ -77,7 +79,7 @@ class Script:
                 spellings[label] = [way._replace(word=label + index) for index, way in enumerate(ways)]
                 said += [(place, way.labels) for way in ways]
         pause = self._short_pause or self._phones.optional_silence
-        draft = spell(grammar, spellings, (pause,) if pause else (), self._phones.pause_odds)
+        draft = spell(grammar, spellings, (pause,) if pause else (), self._odds)
         draft.arcs = [(*arc[:4], _LEXICON_WEIGHT * arc[4]) for arc in draft.arcs]
         if pause != self._phones.optional_silence:
             self._add_silent_ends(draft)

@@ -1,14 +1,11 @@
 """Forced alignment as people want it: align, adapt to the speaker, and align again."""
 
 import logging
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from numbers import Real
 from pathlib import Path
-from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +15,13 @@ from online_mllr._arrays import Floats
 from online_mllr._options import public
 from online_mllr.acoustic.fillers import Fillers
 from online_mllr.acoustic.posteriors import Posteriors
+from online_mllr.adapt.options import AdaptOptions
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.files import PathLike, is_file
-from online_mllr.formats.lexicon import read_lexicon
+from online_mllr.formats.new_words import read_new_words
 from online_mllr.formats.text import composed
-from online_mllr.graph.lexicon import Lexicon, listing
+from online_mllr.graph.lexicon import listing
 from online_mllr.graph.script import Token
-from online_mllr.graph.spelling import Speller
 from online_mllr.models.model import Model
 from online_mllr.recognition.cutting import cut
 from online_mllr.recognition.listener import Listener
@@ -45,7 +42,7 @@ class Words:
     """Where pronunciations come from."""
 
     lexicon: PathLike | None = None  # in place of the model's own
-    added: PathLike | None = None  # before either
+    added: PathLike | None = None  # more words, as for decoding
 
     @property
     def versions(self) -> tuple[float, ...]:
@@ -77,15 +74,6 @@ def align(
     `sound` is as for `Recognizer.accept`, and of any length. `options` are those of the command line, such as
     `adapt="none"`. A warning names unknown words, which become the phone `spn`, and words that were not said.
     """
-    for name, value, kinds in (
-        ("model", model, (Model,)),
-        ("sample_rate", sample_rate, (Real, NoneType)),
-        ("text", text, (str,)),
-        ("lexicon", lexicon, (str, os.PathLike, NoneType)),
-        ("add_words", add_words, (str, os.PathLike, NoneType)),
-    ):
-        if not isinstance(value, kinds):
-            raise OptionError(f"{name} must be a {kinds[0].__name__}, not {type(value).__name__}.")
     frontend = model.audio_frontend()
     alignment = Alignment(model, Words(lexicon, add_words), options)
     listener = Listener(
@@ -111,11 +99,23 @@ def align(
 
 @lru_cache(maxsize=4)
 def _placer(model: Model, words: Words, _versions: tuple[float, ...]) -> Placer:
-    acoustic, speller = model.with_context(), model.compiler(words.lexicon).speller
+    speller = model.compiler(words.lexicon).speller
     if words.added is not None:
-        others = speller.lexicon
-        speller = Speller(acoustic, Lexicon(read_lexicon(words.added).entries, others.name, lambda: others))
-    return Placer(Fillers(acoustic), speller)
+        added = {**model.added, **read_new_words(words.added, speller)}
+        speller = replace(model, added=added).compiler(words.lexicon).speller
+    return Placer(Fillers(model.with_context()), speller)
+
+
+def _defaults(model: Model) -> dict[str, Any]:
+    """Where those for decoding do not suit speech that is all at hand, and whose words are known."""
+    own, chosen = model.defaults, dict[str, Any](adapt="static")
+    if own.get("cmvn", "online") == "online":  # the speaker's mean is where a running one would settle
+        chosen["cmvn"] = "speaker"
+    if methods := [each for each in (own.get("method") or "").split("+") if each not in ("", "map")]:
+        chosen["method"] = "+".join(methods)  # MAP would learn the first pass's boundaries, right or wrong
+    if (own.get("prior_frames") or 0) > AdaptOptions.prior_frames:  # it guards against wrong words
+        chosen["prior_frames"] = AdaptOptions.prior_frames
+    return chosen
 
 
 class Alignment:
@@ -123,9 +123,7 @@ class Alignment:
 
     def __init__(self, model: Model, words: Words, options: Mapping[str, Any]) -> None:
         self._model, self._placer = model, _placer(model, words, words.versions)
-        # With all the speech at hand, its own mean is best: that is where a running mean would settle.
-        static = {"cmvn": "speaker"} if model.defaults.get("cmvn", "online") == "online" else {}
-        self._speaker = Speaker(model, None, None, {"adapt": "static", **static, **options})
+        self._speaker = Speaker(model, None, None, {**_defaults(model), **options})
         self._speaker.refuse_supervised()
         self._fits: list[float] = []
         if (

@@ -59,7 +59,7 @@ def _labels(mlf):
 
 
 def boundaries(folder):
-    """As recorded, and through a channel that the model has not heard."""
+    """As recorded, and in two conditions that the model has not heard."""
     reference = dict(read_textgrid(folder / "acoustic_corpus.TextGrid"))["words"]
     sound, rate = soundfile.read(folder / "corpus" / "acoustic_corpus.wav")
     text, model, rows = (
@@ -68,7 +68,8 @@ def boundaries(folder):
         [],
     )
     telephone = sosfilt(butter(6, (300, 3400), "bandpass", fs=rate, output="sos"), sound)
-    for channel, samples in (("as recorded", sound), ("300 to 3,400 Hz", telephone)):
+    noisy = sound + np.random.default_rng(0).normal(0, sound.std() / 10**0.5, len(sound))
+    for channel, samples in (("as recorded", sound), ("300 to 3,400 Hz", telephone), ("10 dB SNR", noisy)):
         systems = {"PocketSphinx": Peer().words(samples * 32768, text.split())}
         for name, adapt in (("unadapted", "none"), ("adapted", "static")):
             result = online_mllr.align(model, samples, rate, text, adapt=adapt)

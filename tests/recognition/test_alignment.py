@@ -120,7 +120,7 @@ def test_digital_silence_moves_the_words_and_nothing_else(model, sound):
     [
         (100, "one", {}, "too short"),
         (RATE, " ... ", {}, "no words"),
-        (RATE, ["one"], {}, "text must be a str"),
+        (RATE, ["one"], {}, "expects text"),
         (RATE // 4, "seventeen " * 40, {}, "none of the words"),
         (RATE, "one", {"cmvn": "online"}, "for decoding"),
         (RATE, "one", {"lexicon": 3}, "lexicon"),
