@@ -55,7 +55,11 @@ def adapted_features(
     Speakers may take turns. A profile in the folder `profiles` is resumed, and saved when its speaker is done.
     """
     keywords = {**options, "method": "fmllr", "adapt": "incremental"}
-    if Session(Speaker(model, None, None, keywords)).speaker.normaliser.mode == "speaker":
+
+    def session_from(profile: Profile | None) -> Session:
+        return Session(Speaker(model, profile, None, keywords, unheard=["speaker"]))
+
+    if session_from(None).speaker.normaliser.mode == "speaker":
         raise OptionError(
             "--cmvn=speaker needs all of a speaker's speech first. "
             "Put apply-cmvn and add-deltas before this filter, or leave it out."
@@ -65,7 +69,7 @@ def adapted_features(
 
     def begin(name: str) -> Session:
         path = profiles and profile_path(profiles, name)
-        return Session(Speaker(model, Profile.load(path) if path and path.exists() else None, None, keywords))
+        return session_from(Profile.load(path) if path and path.exists() else None)
 
     def finish(name: str) -> None:
         speaker = sessions.pop(name).speaker

@@ -1,6 +1,7 @@
 """Adaptation beside another toolkit: export, decoding with imported transforms, the filter and the example."""
 
 import runpy
+from dataclasses import replace
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.cli.main import run
+from online_mllr.errors import OptionError
 from online_mllr.formats.htk.tmf import read_tmf
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.formats.kaldi.alignments import read_alignment
@@ -180,3 +182,11 @@ def test_an_mmfs_words_are_timed_by_their_pronunciations(command, capsys, htk, s
         lengths = [float(line.split()[3]) for line in capsys.readouterr().out.splitlines()]
         assert len(lengths) > 60
         assert 0.05 < min(lengths) < max(lengths) < 1.2
+
+
+def test_the_filter_takes_a_running_mean_where_the_model_would_wait_for_the_speaker(tri1, shared):
+    inputs, waiting = open_inputs([str(shared / "data/speechocean/dev_feats")]), {"cmvn": "speaker"}
+    found = next(adapted_features(replace(tri1, defaults=waiting), inputs, {}))[1]
+    np.testing.assert_array_equal(found, next(adapted_features(tri1, inputs, {}))[1])
+    with pytest.raises(OptionError, match="needs all of a speaker's speech"):
+        next(adapted_features(tri1, inputs, waiting))
