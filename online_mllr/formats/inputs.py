@@ -2,11 +2,10 @@
 
 import logging
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -14,26 +13,28 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats import audio, corpus
+from online_mllr.formats import corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
-from online_mllr.formats.audio_kinds import HEAD_BYTES, has_signature
-from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
-from online_mllr.formats.htk.features import Parameters, is_feature_file, read_parameters
+from online_mllr.formats.entries import (
+    Loaded,
+    file_entry,
+    head_of,
+    listed_entries,
+    load_stdin,
+    read_features_or_wav,
+)
+from online_mllr.formats.files import exists, is_file, is_folder
+from online_mllr.formats.htk.features import Parameters
 from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
-from online_mllr.formats.kaldi.matrices import read_matrix
-from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
-from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
 from online_mllr.formats.kaldi.tables import (
     Entry,
     Specifier,
     failing,
     is_archive,
-    load_location,
     read_table,
     skip_bad,
 )
 from online_mllr.formats.pipes import describe, is_path
-from online_mllr.formats.text import by_key
 from online_mllr.formats.transcripts import Transcripts, read_beside, read_labels
 
 ONLY_SPEAKER = corpus.ONLY_SPEAKER
@@ -41,13 +42,8 @@ MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in 
 _NOBODY = "(no speaker)"  # of bad utterances that must not count toward a real speaker's size
 _LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")
 _ARCHIVE_SUFFIXES = (".ark", ".ark.gz")
-_HTK_LINE = re.compile(
-    r'(?:("[^"]+"|[^=\s]+)\s*=\s*)?(.+?)(?:\[ *(\d+) *, *(\d+) *\])?'
-)  # NAME=FILE[FIRST,LAST]
 
 _log = logging.getLogger(__name__)
-
-_Loaded = Floats | Audio | Source | Parameters
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class Utterance:
 
     key: str
     speaker: str
-    fetch: Callable[[], _Loaded]
+    fetch: Callable[[], Loaded]
     path: Path | None = None
     """Its own file, if that was named or found in a folder."""
 
@@ -84,7 +80,7 @@ class Utterance:
 class _Part:
     """One of the inputs. An archive's entries are not known until it is read."""
 
-    entries: list[Entry[_Loaded]] | Callable[[], Iterator[Entry[_Loaded]]]
+    entries: list[Entry[Loaded]] | Callable[[], Iterator[Entry[Loaded]]]
     name: str
     speakers: Mapping[str, str] | None = None
     text: Path | None = None
@@ -179,24 +175,19 @@ def open_inputs(
 
 def _open_part(name: str, raw_rate: int | None, prefer_audio: bool) -> _Part:
     if name == "-":
-        return _Part([Entry("stdin", partial(_load_stdin, raw_rate, os.getpid()))], describe(name))
+        return _Part([Entry("stdin", partial(load_stdin, raw_rate, os.getpid()))], describe(name))
     if is_folder(name):
         return _open_directory(Path(name), raw_rate, prefer_audio)
     specifier = Specifier.parse(name)
-    head = _head(specifier.name) if is_path(specifier.name) else b""
+    head = head_of(specifier.name) if is_path(specifier.name) else b""
     bare = not Specifier.is_one(name) and not is_archive(head)
     if "scp" in specifier.options or (bare and name.lower().endswith(_LIST_SUFFIXES)):
-        entries = _listed(specifier.name, raw_rate)
+        entries = listed_entries(specifier.name, raw_rate)
         return _Part(partial(skip_bad, entries) if "p" in specifier.options else entries, name)
     if not bare or name.lower().endswith(_ARCHIVE_SUFFIXES):
-        return _Part(partial(read_table, name, _read_features_or_wav), name)
+        return _Part(partial(read_table, name, read_features_or_wav), name)
     key = corpus.key_of(name)
-    return _Part([_file_entry(key, name, raw_rate)], name, paths={key: Path(name)} if is_file(name) else {})
-
-
-def _file_entry(key: str, name: str, raw_rate: int | None) -> Entry[_Loaded]:
-    path = str(Path(name).absolute()) if is_path(name) else name
-    return Entry(key, partial(_load_file, path, raw_rate))
+    return _Part([file_entry(key, name, raw_rate)], name, paths={key: Path(name)} if is_file(name) else {})
 
 
 def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -> _Part:
@@ -204,7 +195,7 @@ def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -
         path if (path := directory / name).exists() and not path.is_dir() else None
         for name in ("feats.scp", "wav.scp", "segments", "text")
     )
-    entries: list[Entry[_Loaded]]
+    entries: list[Entry[Loaded]]
     if recordings and (prefer_audio or not features):
         entries = [*read_recordings(str(recordings), segments)]
         for warps in filter(exists, (directory / "spk2warp", directory / "utt2warp")):
@@ -214,7 +205,7 @@ def _open_directory(directory: Path, raw_rate: int | None, prefer_audio: bool) -
         if not entries:
             raise InputError(f"{segments or recordings}: the list is empty. Check the step that made it.")
     elif features:
-        entries = _listed(str(features), raw_rate)
+        entries = listed_entries(str(features), raw_rate)
     else:
         return _open_corpus(directory, raw_rate, text)
     speakers = read_speakers(directory)
@@ -232,81 +223,7 @@ def _open_corpus(folder: Path, raw_rate: int | None, text: Path | None) -> _Part
             f"{folder}: there are no utterances. It needs a feats.scp or a wav.scp, "
             "or else audio or HTK feature files in it or in its subfolders."
         )
-    entries = [_file_entry(file.key, str(file.path), raw_rate) for file in files]
+    entries = [file_entry(file.key, str(file.path), raw_rate) for file in files]
     speakers = read_speakers(folder) or {file.key: file.speaker for file in files}
     paths = {file.key: file.path for file in reversed(files)}
     return _Part(entries, str(folder), speakers, text, paths=paths)
-
-
-def _listed(name: str, raw_rate: int | None) -> list[Entry[_Loaded]]:
-    """Kaldi's scp, or a plain list of files, as HTK has."""
-    lines = read_list(name)
-    if not lines:
-        raise InputError(f"{describe(name)}: the list is empty. Check the step that made it.")
-    folder = list_folder(name)
-    paths = (_split_htk(line.text, folder)[1] for line in lines[:10])
-    if any(is_file(locate(path, folder)) for path in paths) or all(len(line.fields) == 1 for line in lines):
-        lines = [replace(line, text="{} {}{}".format(*_split_htk(line.text, folder))) for line in lines]
-    listed = locations(by_key(lines), folder).items()
-    return [Entry(key, partial(_load_listed, where, raw_rate)) for key, where in listed]
-
-
-def _split_htk(text: str, folder: Path) -> tuple[str, str, str]:
-    """The key, the path and the range, as Kaldi writes it, of a path that may be in HTK's extended form."""
-    match = _HTK_LINE.fullmatch(text)
-    if not match or ((match[1] or match[3]) and is_file(locate(text, folder))):
-        return corpus.key_of(text), text, ""
-    name, path, first, last = match.groups()
-    return corpus.key_of(name or path), path, f"[{first}:{last}]" if first else ""
-
-
-def _head(path: str) -> bytes:
-    """A file's first bytes; none of a named pipe or a device, which can be read only once."""
-    if exists(path) and not is_file(path) and not is_folder(path):
-        return b""
-    with open_input(path) as stream:
-        return stream.read(HEAD_BYTES)
-
-
-def _load_stdin(raw_rate: int | None, owner: int) -> Audio:
-    if os.getpid() != owner:
-        raise InputError("standard input cannot be read by another process. Name a file, or run locally.")
-    return open_audio("-", raw_rate=raw_rate)
-
-
-def _load_listed(location: Location, raw_rate: int | None) -> _Loaded:
-    whole_file = location.offset is None and is_file(location.source)
-    if whole_file and location.ranges is None:
-        return _load_file(location.source, raw_rate, location)
-    if whole_file and is_feature_file(location.source):
-        stored = read_parameters(location.source)
-        try:
-            return replace(stored, frames=location.select(stored.frames))
-        except InputError as error:
-            raise InputError(f"{location.place}: {error}") from None
-    return load_location(location, _read_features_or_recording)
-
-
-def _load_file(path: str, raw_rate: int | None, location: Location | None = None) -> _Loaded:
-    """A file of one utterance, of whichever kind."""
-    if is_file(path) and not path.lower().endswith(audio.SUFFIXES):
-        head = _head(path)
-        if not has_signature(head) and is_feature_file(path):
-            return read_parameters(path)
-        if not has_signature(head) and (location or head.startswith(BINARY_MARK)):
-            return load_location(location or Location(path, path), read_matrix)
-    return open_audio(path, raw_rate=raw_rate)
-
-
-def _read_features_or_wav(reader: Reader) -> Floats | Source:
-    """Archives hold WAV files too, as wav-copy and extract-segments write them."""
-    if reader.peek() == b"R":
-        return Source(reader.name, content=audio.read_riff(reader.stream))
-    return read_matrix(reader)
-
-
-def _read_features_or_recording(reader: Reader) -> _Loaded:
-    """What a command in a list gives, or an offset points at."""
-    if has_signature(reader.stream.peek(1)) and not reader.stream.seekable():
-        return audio.piped_audio(reader.stream, reader.name)
-    return _read_features_or_wav(reader)
