@@ -32,8 +32,8 @@ class Server:
         self._service, self._access, self._limits = service, access, limits
         self._site = read_site()
         self._connections: set[Connection] = set()
-        # Never too few, so that one client's long chunk or slow disk keeps no other waiting.
-        self._threads = ThreadPoolExecutor(limits.connections, "decoder")
+        # Never too few, so that one client's phrase list or slow disk keeps no other waiting.
+        self._threads = ThreadPoolExecutor(limits.connections, "connection")
         self._stop = asyncio.Event()
 
     async def run(self, port: int, announce: Callable[[int], None]) -> None:

@@ -1,8 +1,10 @@
 """What all the connections share: one model, its options, its phrase graphs, and the speakers' profiles."""
 
 import logging
+import os
 import threading
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -16,6 +18,7 @@ from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
 from online_mllr.models.vocabulary import with_vocabulary
 from online_mllr.recognition.recognizer import Recognizer, warm_up
+from online_mllr.recognition.results import Result
 from online_mllr.serve.limits import Refusal
 from online_mllr.serve.protocol import ANYTHING_ELSE
 from online_mllr.serve.speakers import Speakers
@@ -26,6 +29,7 @@ from online_mllr.trees.tree import RegressionTree
 _log = logging.getLogger(__name__)
 
 _KEPT_GRAPHS = 16
+_DECODERS = min(os.cpu_count() or 1, 4)  # more threads than that only fight over the GIL
 _BEAM = 1e4  # a line that needs correcting fits badly, and its graph is small
 
 
@@ -46,6 +50,7 @@ class Service:
             )
         self.model, self._options, self._tree, self._lexicon = model, options, tree, lexicon
         self.speakers = Speakers(model, profiles)
+        self._decoders = ThreadPoolExecutor(_DECODERS, "decoder")
         self._compiling = threading.Lock()  # so that many clients with one list compile it once
         self._compiled = lru_cache(_KEPT_GRAPHS)(self._compile)
         warm_up(self.recognizer(None, confidence=True, nbest=2))
@@ -57,6 +62,11 @@ class Service:
     ) -> Recognizer:
         options = {**self._options, **changes}
         return Recognizer(model or self.model, rate, profile=profile, tree=self._tree, **options)
+
+    def decode(self, recognizer: Recognizer, sound: bytes, second: int) -> list[Result]:
+        """Streams take turns, of at most a `second` of sound, in bytes."""
+        pieces = (sound[start : start + second] for start in range(0, len(sound), second))
+        return [each for piece in pieces for each in self._decoders.submit(recognizer.accept, piece).result()]
 
     def speaker(self, profile: Profile | None) -> Speaker:
         return Speaker(self.model, profile, self._tree, self._options, UNHEARD_IN_STREAMS)

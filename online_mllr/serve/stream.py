@@ -57,7 +57,7 @@ class Stream:
 
     def _hear(self, sound: bytes) -> Json:
         recognizer, self._has_begun = self._recognizer or self._open(self._config), True
-        if results := recognizer.accept(sound):
+        if results := self._service.decode(recognizer, sound, 2 * self._config.sample_rate):
             return self._final(results)
         self._loan.save_if_due()  # here, where it delays no final result
         return {"partial": recognizer.partial}
