@@ -91,9 +91,15 @@ class Session:
 
     def _attribute(self, decoded: Decoded) -> Decoded:
         """Decoded again, if another voice spoke than was expected."""
+        if decoded.pdfs is None:  # with the wrong voice's transforms, speech may give no words at all
+            decoded = self._as_spoken_by(self._voices.turn_back(), decoded)
         if decoded.pdfs is None:
             return decoded
-        voice = self._voices.identify(decoded.frames, decoded.features, decoded.pdfs)
+        return self._as_spoken_by(
+            self._voices.identify(decoded.frames, decoded.features, decoded.pdfs), decoded
+        )
+
+    def _as_spoken_by(self, voice: Speaker, decoded: Decoded) -> Decoded:
         if voice is decoded.voice:
             return replace(decoded, result=replace(decoded.result, guest=voice is not self.speaker))
         features = voice.normaliser.accept(decoded.frames, last=True)

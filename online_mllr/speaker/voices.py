@@ -29,7 +29,8 @@ _SURE = 2  # the doubt that is worth a warning at a guest's first utterance
 _LIKENESS = 0.5  # of the usual gain: the same person keeps nearly all, and another next to none
 # In log likelihood a frame:
 _DOUBT = 1.0  # how far a voice's fit may fall below a newcomer's
-_DOUBT_FRAMES, _DOUBT_YOUTH = 60, 300  # and further, divided by the frames of the utterance and of the voice
+_DOUBT_FRAMES = 60  # and further, divided by the frames of the utterance
+_SHIFT = 3.0  # what the best offset may add before the running mean is taken to be out of date
 _FALL = 3.5  # how far it may fall below its usual gain
 _FIRST_GAIN = 3.5  # the most that is expected before the usual gain is known
 _OWNERS_LEAD = 0.5
@@ -67,6 +68,12 @@ class Voices:
         self.latest = self.owner
         return self.owner
 
+    def turn_back(self) -> Speaker:
+        """Expect another voice, if one is known: the owner after a guest, and else the last guest."""
+        others = [each for each in (*self._guests, self.owner) if each is not self.latest and _is_known(each)]
+        self.latest = others[-1] if others else self.latest
+        return self.latest
+
     def identify(self, frames: Floats, features: Floats, pdfs: Posteriors) -> Speaker:
         """Whose `frames` these are, which the expected voice made into `features` (T, D) and explained by `pdfs`."""
         expected, owner = self.latest, self.owner
@@ -82,7 +89,7 @@ class Voices:
         best = max(fits, key=lambda voice: fits[voice].offset + _OWNERS_LEAD * (voice is owner))
         (count, usual), gain = _usual_gain(best), fits[best].offset - newcomer
         doubt, strange = _judge(best, fits[best], newcomer, len(speech), fit_of)
-        if strange and gain <= _LIKENESS * usual:  # another person
+        if strange and gain <= _LIKENESS * max(usual, _DOUBT):  # another person
             best = next((each for each in self._guests if not _is_known(each)), None) or owner.stranger()
         elif strange:  # the same, through another microphone
             best.normaliser.loosen(_KEPT_MEAN)
@@ -142,9 +149,10 @@ def _judge(
     """
     (count, usual), margin = _usual_gain(voice), _DOUBT_FRAMES / frames
     plain, gain = fit.plain - newcomer, fit.offset - newcomer
-    doubt = -plain / (_DOUBT + margin + _DOUBT_YOUTH / voice.profile.frames)
+    doubt = -plain / (_DOUBT + margin)
     if count >= _ACQUAINTED:
-        return doubt, (doubt > 1 and plain < usual - _FALL) or gain + margin < usual - _FALL
+        fallen = (doubt > 1 and plain < usual - _FALL) or gain + margin < usual - _FALL
+        return doubt, fallen or gain - plain > _SHIFT + 2 * margin
     # A speaker-adaptive model's twin is better than its first transforms, so it is no fair rival.
     start = AdaptedModel(voice.estimator.mixtures)
     return doubt, doubt > 1 and fit.plain < fit_of(start).offset - _DOUBT - margin
@@ -153,7 +161,7 @@ def _judge(
 def _fit(model: AdaptedModel, features: Floats, path: Posteriors) -> _Fit:
     moved, mixtures, count = model.transform(features), model.mixtures, len(features)
     gaussians, score = mixtures.scorer.gaussian_posteriors(moved, path, least=0.05)
-    precisions = gaussians.weights[:, None] / mixtures.variances[gaussians.ids]
+    precisions = gaussians.weights[:, None] * mixtures.precisions[gaussians.ids]
     pulls = np.einsum("nd,nd->d", precisions, moved[gaussians.frames] - mixtures.means[gaussians.ids])
     gain = 0.5 * (pulls**2 / precisions.sum(0)).sum() / (count + _OFFSET_PRIOR / _STRIDE)
     plain = score / count + model.log_determinant

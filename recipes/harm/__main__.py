@@ -1,5 +1,6 @@
 """python -m recipes.harm SPEECHOCEAN MODEL"""
 
+import logging
 import time
 from pathlib import Path
 
@@ -128,6 +129,7 @@ def company(model, corpus):
 def main(corpus: Path, model: Path, speakers: int, only: str | None):
     """CORPUS is speechocean, as recipes.corpora prepares it. MODEL was trained on it, and has its graph."""
     threadpool_limits(1)
+    logging.disable(logging.WARNING)  # of every guest
     model = load_model(model)
     if only in (None, "company"):
         company(
