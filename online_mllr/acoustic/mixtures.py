@@ -119,7 +119,9 @@ class Mixtures:
         if means is self.means:
             return self
         moved = replace(self, means=means)
-        vars(moved).update({name: getattr(self, name) for name in ("log_peaks", "precisions", "_rows", "_halves")})
+        vars(moved).update(
+            {name: getattr(self, name) for name in ("log_peaks", "precisions", "_rows", "_halves")}
+        )
         return moved
 
     def in_single_precision(self) -> "Mixtures":
