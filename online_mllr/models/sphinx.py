@@ -2,6 +2,7 @@
 
 import filecmp
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +25,7 @@ from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
 _ENGLISH = Path("en-us")
+_OF_PHONES = re.compile(r"(?<![a-z])(all)?phones?(?![a-z])")  # en-us-phone.lm.bin, but not telephone.lm
 _DEFAULTS = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000, "recent_words": True}
 _TIED = {"method": "fmllr+mllr+map", "prior_frames": 1200.0, "map_tau": 30.0, "max_passes": 3, "beam": 11.0}
 _TIED_TAUGHT = {"prior_frames": 500.0, "map_tau": 5.0}  # right words deserve more trust
@@ -134,7 +136,7 @@ def _companions(folder: Path) -> tuple[tuple[Path, ...], Path | None]:
     def only(*patterns: str) -> Path | None:
         for place in (folder, folder.absolute().parent):
             for pattern in patterns:
-                found = [path for path in place.glob(pattern) if "phone" not in path.name]
+                found = [path for path in place.glob(pattern) if not _OF_PHONES.search(path.name)]
                 if len(found) == 1:
                     return found[0]
         return None

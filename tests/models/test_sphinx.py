@@ -1,5 +1,7 @@
 """Sphinx models as a user meets them, with PocketSphinx as the judge of what is exported."""
 
+import sys
+
 import numpy as np
 import pocketsphinx
 import pytest
@@ -7,7 +9,6 @@ import soundfile
 
 from online_mllr import Adapter, load_model
 from online_mllr.errors import InputError
-from online_mllr.formats.sphinx import folder as sphinx_folder
 from online_mllr.models.loading import load_without_graph
 from online_mllr.speaker.imports import read_imported
 from tests.commands import call
@@ -49,8 +50,16 @@ def test_a_transcript_may_name_fillers_but_a_result_never_does(tmp_path):
     assert set(model.words.values()) - {"", "<eps>"} == {"a"}
 
 
+def test_the_language_model_of_words_is_told_from_that_of_phones(tmp_path):
+    ToySphinx(tmp_path)
+    for name in ("telephone.dic", "telephone.lm", "telephone-phone.lm"):
+        (tmp_path / name).touch()
+    model = load_without_graph(tmp_path)
+    assert (model.lexicon_files()[0].name, model.language.name) == ("telephone.dic", "telephone.lm")
+
+
 def test_without_the_package_en_us_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(sphinx_folder, "find_spec", lambda _: None)
+    monkeypatch.setitem(sys.modules, "pocketsphinx", None)
     with pytest.raises(InputError, match=r"pip install 'online-mllr\[english\]'"):
         load_model("en-us")
 

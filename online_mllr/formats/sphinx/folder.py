@@ -1,6 +1,5 @@
 """A Sphinx model's folder, which PocketSphinx takes as -hmm."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -14,6 +13,7 @@ from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
 from online_mllr.acoustic.triphones import PLACES, TriphoneTable, nearest_units
 from online_mllr.errors import InputError
 from online_mllr.formats.files import read_bytes
+from online_mllr.formats.lexicon import english_path
 from online_mllr.formats.sphinx import parameters
 from online_mllr.formats.sphinx.features import read_frontend, with_initial_mean
 from online_mllr.formats.sphinx.mdef import Definition, read_mdef
@@ -36,11 +36,9 @@ class Folder(NamedTuple):
 
 def english_paths() -> tuple[Path, Path, Path]:
     """The model's folder, the dictionary and the trigram that the pocketsphinx package holds."""
-    spec = find_spec("pocketsphinx")  # its files are all that is needed, so it is not imported
-    root = Path(spec.origin).parent / "model" / "en-us" if spec and spec.origin else None
-    if root is None or not root.is_dir():
+    if (dictionary := english_path()) is None:
         raise InputError("The model en-us is not installed. Get it with: pip install 'online-mllr[english]'")
-    return root / "en-us", root / "cmudict-en-us.dict", root / "en-us.lm.bin"
+    return dictionary.with_name("en-us"), dictionary, dictionary.with_name("en-us.lm.bin")
 
 
 def read_folder(folder: Path) -> Folder:

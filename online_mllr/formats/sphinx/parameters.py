@@ -101,10 +101,6 @@ def read_feature_transform(path: PathLike) -> Floats:
     return np.asarray(reader.values(*reader.sizes(3))[0])
 
 
-def feature_transform_bytes(matrix: Floats) -> bytes:
-    return s3_bytes([1, *matrix.shape], matrix)
-
-
 def _counts(reader: S3Reader) -> Floats:
     counts = reader.values(*reader.sizes(3))
     if counts.min() < 0:
