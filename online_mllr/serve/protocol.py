@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from online_mllr.recognition.results import Alternative, Result, Word
+from online_mllr.recognition.results import Result, Word, best_in_turn
 from online_mllr.serve import limits
 from online_mllr.serve.limits import Refusal
 
@@ -60,26 +60,10 @@ def final(results: Sequence[Result], config: Config) -> Json:
         return {"alternatives": [{"confidence": 1.0, "text": ""}]}
     return {
         "alternatives": [
-            {"confidence": round(each.score, 4)} | _reading(each.words, config.words)
-            for each in _best_in_turn(results, config.max_alternatives)
+            {"confidence": each.score} | _reading(each.words, config.words)
+            for each in best_in_turn(results, config.max_alternatives)
         ]
     }
-
-
-def _best_in_turn(results: Sequence[Result], count: int) -> list[Alternative]:
-    """The best distinct ways to take one alternative of each result."""
-    best = [Alternative((), 0.0)]
-    for result in results:
-        joined = (
-            Alternative(head.words + tail.words, head.score + tail.score)
-            for head in best
-            for tail in result.alternatives or [Alternative(result.words, 0.0)]
-        )
-        distinct: dict[str, Alternative] = {}
-        for each in sorted(joined, key=lambda each: -each.score):
-            distinct.setdefault(each.text, each)
-        best = list(distinct.values())[:count]
-    return best
 
 
 def _reading(words: Sequence[Word], timed: bool) -> Json:
