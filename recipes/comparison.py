@@ -1,7 +1,7 @@
 """Many ways to adapt, compared on the same speakers from the same first pass."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from urllib.parse import quote
 
@@ -68,7 +68,7 @@ class Trial:
         """As `decode --adapt=static`."""
         decoded, first = self.run(UNADAPTED)
         session.speaker.state.cmvn = first.state.cmvn
-        return relaunch(session, decoded)
+        return relaunch(session, [replace(each, voice=session.speaker) for each in decoded])
 
     def supervised(self, session, _):
         """Haeb-Umbach's protocol: decode an utterance, then learn from its true words."""

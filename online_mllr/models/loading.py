@@ -73,7 +73,7 @@ def load_without_graph(path: PathLike | None = None, graph: PathLike | None = No
             return replace(model, defaults={**model.defaults, **own}, taught=taught)
     raise InputError(
         f"{path / 'final.mdl' if path.is_dir() else path} does not exist. "
-        "Name a Kaldi model directory, such as exp/tri1, or an MMF."
+        "Name a Kaldi model directory, such as exp/tri1; a Sphinx folder, an MMF or an MFA zip; or en-us."
     )
 
 

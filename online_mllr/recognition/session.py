@@ -55,7 +55,7 @@ class Session:
 
     def accept(self, frames: Floats, last: bool = False) -> None:
         """Search a chunk of raw or ready frames (T, width). If the search fails, the utterance so far is dropped."""
-        voice = self._voices.expect()
+        voice = self._voices.latest
         features = voice.normaliser.accept(frames, last)
         if not self._chunks:
             self._searcher.expect(voice.words_after(()))
@@ -73,7 +73,9 @@ class Session:
         (frames, features), self._chunks = map(np.concatenate, zip(*self._chunks, strict=True)), []
         result, pdfs = self._searcher.end(start, skips, voiced)
         decoded = Decoded(self._voices.latest, frames, features, result, pdfs, skips=skips, voiced=voiced)
-        return self._learn(self._attribute(decoded))
+        decoded = self._learn(self._attribute(decoded))
+        self._voices.review()
+        return decoded
 
     def settle(self, earlier: Decoded) -> Decoded:
         """With its features normalised by all that its voice has said since."""

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -115,10 +116,17 @@ class Speaker:
         other.profile, other.normaliser = Profile(other.state), self.normaliser.keeping(other.state)
         return other
 
-    def become(self, other: "Speaker") -> None:
-        """Take over its state. Profiles that were handed out follow."""
-        vars(self.state).update(vars(other.state))
-        self._adapted = None
+    def absorb(self, other: "Speaker") -> None:
+        """Take in what was learned later of one who proved to be the same person."""
+        ours, theirs = self.state, other.state
+        means = [each.cmvn for each in (ours, theirs) if each.cmvn is not None]
+        ours.cmvn = np.sum(means, axis=0) if means else None
+        ours.folds = [a + b for a, b in zip(ours.folds, theirs.folds, strict=True)]
+        ours.utterances += theirs.utterances
+        opening = ours.opening + theirs.opening
+        ours.opening = opening if len(opening) == ours.utterances else []
+        ours.words = dict(Counter(ours.words) + Counter(theirs.words))
+        self.estimate()
 
     def borrow(self, model: AdaptedModel) -> None:
         """Score with a model that was adapted elsewhere, until the next estimate. The profile never holds it."""

@@ -19,10 +19,6 @@ class SpeakerState:
     utterances: int = 0
     opening: list[tuple[Floats, Posteriors]] = field(default_factory=list)  # the first frames, and their pdfs
     normalisation: str | None = None  # the --cmvn of its raw frames, if that is known
-    misfits: tuple[float, float, float] | None = (
-        None  # for the guard: how many were seen, the usual, the latest
-    )
+    misfits: tuple[float, float, float] | None = None  # for `guard`: a count, the usual, the latest
     gains: tuple[float, float] | None = None  # for `voices`: how many were seen, and the usual
-    words: dict[str, int] = field(
-        default_factory=dict
-    )  # how often each was said lately; never changed in place
+    words: dict[str, int] = field(default_factory=dict)  # recent counts; never changed in place

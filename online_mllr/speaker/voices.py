@@ -25,6 +25,7 @@ _KEPT_MEAN = 300  # frames' worth of the old microphone's mean
 _ACQUAINTED = 3  # utterances from which a voice's usual gain is known
 _USUAL_SPAN = 8  # utterances over which that is averaged
 _KEPT_GAINS = 10  # utterances of a guest from which it may turn out to be the owner
+_ONE_SENTENCE = 600  # frames
 _SURE = 2  # the doubt that is worth a warning at a guest's first utterance
 _LIKENESS = 0.5  # of the usual gain: the same person keeps nearly all, and another next to none
 # In log likelihood a frame:
@@ -50,23 +51,22 @@ class Voices:
         self.owner = self.latest = owner
         # Each with the owner's gains on its recent speech. The one who spoke last comes last.
         self._guests: dict[Speaker, list[float]] = {}
-        self._inherited, self._told, options = owner.state.utterances > 0, False, owner.options
+        self._told, options = False, owner.options
         # Forgetting is the other way to follow a change, and the papers' plain estimates know of neither.
         apart = options.mode.guests and options.adaptation.forget is None and options.adaptation.node_prior
         watchful = apart and options.mode.adapt != "none" and owner.model.continuous
         self._unadapted = owner.stranger().adapted if watchful else None
 
-    def expect(self) -> Speaker:
-        """The voice to decode the next utterance with: the latest, unless that is a guest with no transforms."""
+    def review(self) -> None:
+        """After learning. The latest voice is expected next, unless it has no transforms or proves to be the owner."""
         if (guest := self.latest) is self.owner:
-            return guest
+            return
         merged = self._merge(guest)
         if _is_known(guest):
             if not merged:
-                return guest
+                return
             del self._guests[guest]
         self.latest = self.owner
-        return self.owner
 
     def turn_back(self) -> Speaker:
         """Expect another voice, if one is known: the owner after a guest, and else the last guest."""
@@ -106,8 +106,8 @@ class Voices:
     def _merge(self, guest: Speaker) -> bool:
         """Whether the guest turns out to be the owner, who then takes over what is worth having."""
         gains = self._guests.get(guest, [])
-        if guest.state.utterances >= _ACQUAINTED and not self._is_established:
-            self.owner.become(guest)
+        if guest.state.utterances > 1 and not self._is_established:
+            self.owner.absorb(guest)
         elif len(gains) >= _ACQUAINTED and np.mean(gains) > _LIKENESS * _usual_gain(self.owner)[1]:
             self.owner.state.cmvn = guest.state.cmvn  # only the microphone was new
         else:
@@ -127,8 +127,8 @@ class Voices:
 
     @property
     def _is_established(self) -> bool:
-        """One odd utterance, such as a cough, must not make a new profile its own for good."""
-        return self._inherited or self.owner.state.utterances > 1
+        """One odd utterance, such as a cough, must not make a profile its own for good."""
+        return self.owner.state.utterances > 1 or self.owner.profile.frames > _ONE_SENTENCE
 
 
 def _is_known(voice: Speaker) -> bool:

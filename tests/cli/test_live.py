@@ -216,7 +216,7 @@ def test_enrolment_learns_the_prompts_and_then_listens(portaudio, recordings, pr
         (["--adapt=static"], "", "online-mllr decode"),
         (["--cmvn=speaker"], "", "--cmvn=online"),
         (["--words=yes", "--graph=."], "", "either --graph"),
-        (["--lexicon=file"], "", "Give one of those"),
+        (["--lexicon=file"], "", "Give --lm too"),
         (["--device=9"], "", "no such input"),
     ],
 )

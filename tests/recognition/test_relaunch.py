@@ -11,7 +11,7 @@ def relaunched(model, utterances, **options):
     """The last pass, the speaker, and the model that each utterance was decoded with in each relaunch."""
     session, calls = Session(Speaker(model, None, None, {"adapt": "static", **options})), []
     first, decode_again = [session.end(features) for features in utterances], session.decode_again
-    session.decode_again = lambda adapted, each: calls.append(adapted) or decode_again(adapted, each)
+    session.decode_again = lambda adapted, *rest: calls.append(adapted) or decode_again(adapted, *rest)
     return relaunch(session, first), session.speaker, calls
 
 

@@ -3,7 +3,6 @@ import logging
 import numpy as np
 import pytest
 
-from online_mllr import Profile
 from online_mllr.formats.inputs import open_inputs
 from online_mllr.recognition.relaunch import relaunch
 from online_mllr.recognition.session import Session
@@ -72,20 +71,15 @@ def test_a_new_microphone_does_not_lock_the_owner_out(tri1, people, owner, size)
     assert session.speaker.profile.utterances >= owner.utterances + 5
 
 
-def test_one_stray_utterance_does_not_own_a_new_profile_but_does_own_a_saved_one(tri1, people, tmp_path):
-    stray, speech = people[1][:1], people[0][:6]
-    found, session = hear(tri1, stray + speech)
-    assert (found[1].result.guest, found[-1].result.guest, session.speaker.profile.utterances) == (
-        True,
-        False,
-        6,
-    )
-    saved(hear(tri1, stray)[1].speaker.profile, tmp_path)
-    assert hear(tri1, speech, Profile.load(tmp_path / "profile"))[1].speaker.profile.utterances == 1
+def test_one_odd_utterance_does_not_lock_anyone_out_of_a_profile(tri1, people):
+    first = hear(tri1, [people[1][0][:550]])[1].speaker.profile
+    found, session = hear(tri1, people[0][:4], first)
+    assert (found[0].result.guest, found[-1].result.guest) == (True, False)
+    assert session.speaker.profile.utterances == 5
 
 
 def test_a_profile_that_a_guest_takes_over_remembers_its_cmvn(tri1, people):
-    found, session = hear(tri1, people[1][:1] + people[0][:4])
+    found, session = hear(tri1, [people[1][0][:550], *people[0][:4]])
     assert found[1].result.guest
     assert (found[-1].result.guest, session.speaker.state.normalisation) == (False, "online")
 
