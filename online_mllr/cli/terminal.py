@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from online_mllr.errors import OnlineMllrError
+from online_mllr.recognition.progress import LOGGER
 
 SOME_FAILED, NOTHING_STARTED = 1, 2
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -60,18 +61,39 @@ def show_log() -> Iterator[None]:
 
 @contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[..., None]]:
-    """A bar, if stderr is a terminal. Call what it gives after each step, or with the share of one that is done."""
+    """A bar, if stderr is a terminal. Call what it gives after each step, or with the share of one that is done.
+
+    A second bar shows how far a long recording has come.
+    """
     if not sys.stderr.isatty():
         yield lambda share=1: None
         return
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True, soft_wrap=True, highlight=False, markup=False, emoji=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda share=1: bar.advance(task, share)
+        detail = bar.add_task("", visible=False)
+
+        def show(record: logging.LogRecord) -> bool:
+            label, facts = escape(printable(record.getMessage())), vars(record)
+            bar.update(detail, description=label, completed=facts["done"], total=facts["total"], visible=True)
+            return False  # or it would be said as well
+
+        def step(share: float = 1) -> None:
+            bar.advance(task, share)
+            bar.update(detail, visible=False)
+
+        LOGGER.setLevel(logging.DEBUG)
+        LOGGER.addFilter(show)
+        try:
+            yield step
+        finally:
+            LOGGER.removeFilter(show)
+            LOGGER.setLevel(logging.NOTSET)
 
 
 class Tally:

@@ -62,6 +62,8 @@ class Audio:
     """Whether the user chose its ends. If not, it may be cut at pauses."""
     whole_seconds: float | None = None
     """Of the recording that a segment is cut from, if that is known yet."""
+    about_seconds: float | None = None
+    """Of an uncut recording, as its header estimates it: good enough for a progress bar."""
 
     def blocks(self) -> Iterator[Floats]:
         """(n,) arrays in turn, with the channels mixed."""
@@ -120,7 +122,7 @@ def open_audio(
     recording = _recording(source)
     if recording.piped:  # it cannot be opened again; a file is, so that waiting audio holds no descriptor
         return Audio(recording.rate, partial(_blocks, recording))
-    return Audio(recording.rate, lambda: _blocks(_recording(source)))
+    return Audio(recording.rate, lambda: _blocks(_recording(source)), about_seconds=recording.about_seconds)
 
 
 def piped_audio(stream: BufferedReader, name: str) -> Audio:

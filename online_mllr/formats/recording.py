@@ -73,6 +73,7 @@ class Recording:
         self._seeks = known and self._sound.subtype.startswith(_EXACTLY_SEEKABLE)
         self.length: int | None = self._sound.frames if known and self._sound.format != "MP3" else None
         """In samples. An MP3's is only an estimate until it has been decoded."""
+        self.about_seconds: float | None = self._sound.frames / self.rate if known else None
 
     def block(self, index: int) -> Floats:
         """(BLOCK, channels) samples from `index * BLOCK` on; fewer at the end. The caller must not change them."""

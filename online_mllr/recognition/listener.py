@@ -17,6 +17,7 @@ from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.frontend.samples import SampleStream, as_bytes, to_samples
 from online_mllr.frontend.voicing import Voicing
 from online_mllr.models.model import Model
+from online_mllr.recognition import progress
 
 STREAM_KEY = "stdin"  # this input may never end, so it is always cut, and each utterance is reported at once
 _LONGEST_UNCUT = 30  # seconds; a longer recording without segments is cut at pauses
@@ -135,6 +136,8 @@ def hear(
                 whole = _without(skipped, np.concatenate(held), stretch.start, frontend.frame_seconds)
                 yield replace(whole, voiced=stretch.voiced)
                 held = []
+                if pause is not None:
+                    progress.report(f"{name}, seconds", listener.seconds, audio.about_seconds)
 
 
 def _without(

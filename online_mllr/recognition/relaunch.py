@@ -7,6 +7,7 @@ from online_mllr._arrays import Floats
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.statistics import Statistics
+from online_mllr.recognition import progress
 from online_mllr.recognition.session import Decoded, Session
 from online_mllr.speaker.speaker import Speaker
 
@@ -57,6 +58,7 @@ def _relaunch(session: Session, speaker: Speaker, first_pass: Sequence[Decoded])
             for index in fold:
                 decoded[index] = session.decode_again(model, decoded[index], texts)
             stats[number] = gather(fold, model)  # for the next fold's sake
+            progress.report(f"Pass {level + 2}", number + 1, count)
         if before == [each.result.text for each in decoded]:
             break
     for index in sorted(lessons):

@@ -155,3 +155,14 @@ def test_the_command_line_overrides_a_config_file(spoken, decoded, tmp_path):
     (tmp_path / "conf").write_text("--format=ctm  # times\n--adapt=incremental\n")
     assert call("decode", spoken, "--config", tmp_path / "conf").out.startswith("ann-0 1 ")
     assert call("decode", spoken, "--config", tmp_path / "conf", "--format=text").out == decoded.out
+
+
+def test_a_long_recording_tells_how_far_it_has_come(caplog):
+    with caplog.at_level("DEBUG", "online_mllr.recognition.progress"):
+        call("decode", DEMO / "synthetic.ogg", "--adapt=static", "--max-passes=2")
+    shares = {}
+    for record in caplog.records:
+        if hasattr(record, "total"):
+            shares.setdefault(record.getMessage(), []).append(record.done / record.total)
+    assert list(shares) == ["synthetic, seconds", "Pass 2"]
+    assert all(own == sorted(own) and own[0] < 0.3 < 0.9 < own[-1] < 1.01 for own in shares.values())
