@@ -188,6 +188,12 @@ class Model:
             ways.setdefault(word, []).append(phones)
         return ways
 
+    @property
+    def whole_cmvn(self) -> str:
+        """The --cmvn for speech that is all at hand: a running mean would settle on the speaker's."""
+        mode: str = self.defaults.get("cmvn", "online")
+        return "speaker" if mode == "online" else mode
+
     def word_ids(self, words: Sequence[str]) -> list[int] | None:
         """None if the search lacks any of them."""
         ids = [number for word in words if (number := self._word_ids.get(word))]

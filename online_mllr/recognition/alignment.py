@@ -108,11 +108,11 @@ def _placer(model: Model, words: Words, _versions: tuple[float, ...]) -> Placer:
 
 def _defaults(model: Model) -> dict[str, Any]:
     """Where those for decoding do not suit speech that is all at hand, and whose words are known."""
-    own, chosen = model.defaults, dict[str, Any](adapt="static")
-    if own.get("cmvn", "online") == "online":  # the speaker's mean is where a running one would settle
-        chosen["cmvn"] = "speaker"
-    if methods := [each for each in (own.get("method") or "").split("+") if each not in ("", "map")]:
-        chosen["method"] = "+".join(methods)  # MAP would learn the first pass's boundaries, right or wrong
+    own, chosen = model.defaults, dict[str, Any](adapt="static", cmvn=model.whole_cmvn)
+    # A method that moves single Gaussians would learn the first pass's boundaries, right or wrong.
+    kinds = AdaptOptions(own["method"]).methods if own.get("method") else {}
+    if methods := [name for name, kind in kinds.items() if kind.part or kind.aside or kind.supervised]:
+        chosen["method"] = "+".join(methods)
     if (own.get("prior_frames") or 0) > AdaptOptions.prior_frames:  # it guards against wrong words
         chosen["prior_frames"] = AdaptOptions.prior_frames
     return chosen

@@ -248,17 +248,29 @@ def trace_back(trail: np.ndarray, place: int, arcs: Ints) -> int:
 def compact(trail: np.ndarray, live: np.ndarray, places: Ints) -> int:
     """Drop the steps that lead to no live token. `places` is zeroed scratch, one for each step."""
     for i in range(len(live)):
-        place = live[i]["token"] & PLACE
-        while place and not places[place]:
-            places[place] = 1
-            place = trail[place]["previous"]
+        keep_path(trail, live[i]["token"] & PLACE, places)
+    length = close_up(trail, places)
+    for i in range(len(live)):
+        live[i]["token"] = live[i]["token"] & ~PLACE | places[live[i]["token"] & PLACE]
+    return length
+
+
+@kernel
+def keep_path(trail: np.ndarray, place: int, places: Ints) -> None:
+    """Mark in `places` the steps that led to `place`. Any trail will do whose steps have a `previous`."""
+    while place and not places[place]:
+        places[place] = 1
+        place = trail[place]["previous"]
+
+
+@kernel
+def close_up(trail: np.ndarray, places: Ints) -> int:
+    """Move the marked steps to the front, and leave their new places in `places`. Returns the trail's length."""
     length = 1
     for place in range(1, len(places)):
         if places[place]:
             places[place] = length
-            trail[length]["arc"] = trail[place]["arc"]
-            trail[length]["previous"] = places[trail[place]["previous"]]
+            trail[length] = trail[place]
+            trail[length]["previous"] = places[trail[length]["previous"]]
             length += 1
-    for i in range(len(live)):
-        live[i]["token"] = live[i]["token"] & ~PLACE | places[live[i]["token"] & PLACE]
     return length

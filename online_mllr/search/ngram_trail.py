@@ -8,7 +8,7 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.errors import InputError
 from online_mllr.kernels.jit import kernel
-from online_mllr.search.beam import UNIT
+from online_mllr.search.beam import UNIT, close_up, keep_path
 from online_mllr.search.look_ahead import FIRST_PDF
 from online_mllr.search.trellis import MARK as RIVALRY
 from online_mllr.search.trellis import MOST_KEPT, keep_near
@@ -115,17 +115,8 @@ def _trace_back(trail: np.ndarray, place: int, steps: np.ndarray) -> int:
 def _compact(trail: np.ndarray, live: np.ndarray, places: Ints) -> int:
     """Drop the steps that lead to no live token. `places` is zeroed scratch, one for each step."""
     for i in range(len(live)):
-        place = live[i]["place"]
-        while place and not places[place]:
-            places[place] = 1
-            place = trail[place]["previous"]
-    length = 1
-    for place in range(1, len(places)):
-        if places[place]:
-            places[place] = length
-            trail[length] = trail[place]
-            trail[length]["previous"] = places[trail[length]["previous"]]
-            length += 1
+        keep_path(trail, live[i]["place"], places)
+    length = close_up(trail, places)
     for i in range(len(live)):
         live[i]["place"] = places[live[i]["place"]]
     return length

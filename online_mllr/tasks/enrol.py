@@ -129,9 +129,7 @@ class Enrolment:
         return (executor or LocalExecutor()).run(enrol_speaker, self, turns)
 
     def speaker(self) -> Speaker:
-        """With all the speech at hand, its own mean is best: that is where a decoder's running mean will settle."""
-        online = self.model.defaults.get("cmvn", "online") == "online"
-        static = {"cmvn": "speaker"} if online and not self.incremental else {}
+        static = {} if self.incremental else {"cmvn": self.model.whole_cmvn}
         return Speaker(self.model, None, self.tree, {**static, **self.model.taught, **self.options})
 
     def teach(self, speaker: Speaker, lesson: Lesson, guide: AdaptedModel) -> None:
