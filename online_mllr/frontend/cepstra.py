@@ -1,18 +1,15 @@
-"""What the two kinds of cepstra share: their common options, windows and the cosine transform."""
+"""What the kinds of cepstra share: checks of options, tapers, and Kaldi's options and cosine transform."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from online_mllr._arrays import Floats
 from online_mllr._options import flag
 from online_mllr.errors import OptionError
 
 WINDOW_TYPES = ("povey", "hamming", "hanning", "sine", "blackman", "rectangular")
-_BLOCK = 256  # frames analysed at once: bounds memory, and stays in the cache
 
 
 def check_option(options: object, name: str, allowed: bool, rule: str) -> None:
@@ -97,16 +94,3 @@ def cosine_transform(options: CepstraOptions) -> Floats:
     if lifter:
         matrix *= 1 + lifter / 2 * np.sin(np.pi * order / lifter)
     return matrix
-
-
-def map_frames(
-    analyse: Callable[[Floats], Floats], samples: Floats, length: int, shift: int, dim: int
-) -> Floats:
-    """Cut (n,) samples into frames, and `analyse` blocks of them into (T, dim) float32."""
-    count = max((len(samples) - length) // shift + 1, 0)
-    step = samples.strides[0]
-    frames = as_strided(samples, (count, length), (shift * step, step), writeable=False)
-    out = np.empty((count, dim), np.float32)
-    for start in range(0, count, _BLOCK):
-        out[start : start + _BLOCK] = analyse(frames[start : start + _BLOCK])
-    return out

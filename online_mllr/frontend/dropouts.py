@@ -21,9 +21,8 @@ class Dropouts:
     def __init__(self, options: Analysis, norm_vars: bool) -> None:
         self._column = options.level_column
         self.pause = np.zeros(options.dim, np.float32)  # normalised
-        if isinstance(
-            options, ForeignCepstra
-        ):  # what zeros become is not known, so no frame is taken for them
+        if isinstance(options, ForeignCepstra):
+            # What zeros become is not known, so no frame is taken for them.
             self._lowest, self._highest, self._dithered = np.inf, np.inf, True
             return
         noise = np.random.default_rng(0).normal(0, 1000, int(options.sample_frequency)).astype(np.float32)

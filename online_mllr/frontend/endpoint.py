@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from online_mllr._arrays import Floats
-from online_mllr.frontend.cepstra import check_range, map_frames, window
+from online_mllr.frontend.cepstra import check_range, window
 from online_mllr.frontend.stream import Windows
 
 _BAND_EDGES = (120, 520, 1000, 1520, 2200, 3000, 3800, 7000)  # Hz
@@ -66,7 +66,7 @@ class Endpointer:
         # The median reports the end of speech half its length late.
         self._pause = round(options.pause * sample_rate / self._shift) - _MEDIAN // 2
         self._longest = int(options.longest * sample_rate / self._shift)
-        self._history = Windows(_MEMORY, 1, _MEMORY - 1, lambda frames: frames, "edge")
+        self._history = Windows(_MEMORY, 1, _MEMORY - 1, edge="edge")
         self._latest: Floats = np.ones((1, 1))  # the last window of that history
         self._held: Floats = np.empty(0, np.float32)
         self._held_from = 0  # the index of its first sample
@@ -196,16 +196,15 @@ class _BandMeter:
     def __init__(self, sample_rate: int) -> None:
         self.shift = round(sample_rate / 100)
         self.delay = _MEDIAN + 1
-        length, shift = 3 * self.shift, self.shift
+        length = 3 * self.shift
         self._taper = window("hanning", length).astype(np.float32)
         self._edges = np.unique(np.minimum(np.array(_BAND_EDGES) * length // sample_rate + 1, length // 2))
         self._quietest = _QUIETEST**2 * np.square(self._taper).sum() * np.diff(self._edges)
-        self._frames = Windows(length, shift, 0, lambda n: (n - length) // shift + 1, "edge")
-        self._neighbours = Windows(_MEDIAN, 1, 0, lambda n: n - _MEDIAN + 1, "edge")
+        self._frames, self._neighbours = Windows(length, self.shift), Windows(_MEDIAN, 1)
 
     def accept(self, samples: Floats) -> Floats:
-        samples = self._frames.accept(np.asarray(samples, np.float32), last=False)
-        powers = map_frames(self._powers, samples, len(self._taper), self.shift, len(self._quietest))
+        samples = np.asarray(samples, np.float32)
+        powers = self._frames.analysed(self._powers, len(self._quietest), samples, last=False)
         powers = self._neighbours.accept(powers, last=False)
         if not len(powers):
             return powers

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.frontend.cepstra import map_frames, window
+from online_mllr.frontend.cepstra import window
 from online_mllr.frontend.stream import Windows
 
 _log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class SignalCheck:
         self._seen = 0
         self._lowest, self._highest = np.inf, -np.inf
         self._clipped = np.empty(0, np.int64)  # the indices of the latest clipped samples
-        self._frames = Windows(_FRAME, _FRAME, 0, lambda n: n // _FRAME, "edge")
+        self._frames = Windows(_FRAME, _FRAME)
         self._bands: Floats = np.empty((0, 2), np.float32)
         self._judging_band = model_rate >= _WIDEBAND_RATE
         if source_rate < min(0.75 * model_rate, _WIDEBAND_RATE):
@@ -65,7 +65,7 @@ class SignalCheck:
         self._clipped = clipped[-allowed:]
 
     def _check_band(self, samples: Floats) -> None:
-        bands = map_frames(self._band_powers, self._frames.accept(samples, last=False), _FRAME, _FRAME, 2)
+        bands = self._frames.analysed(self._band_powers, 2, samples, last=False)
         self._bands = np.concatenate((self._bands, bands[bands[:, 0] > _AUDIBLE**2]))[:_ENOUGH_FRAMES]
         if len(self._bands) == _ENOUGH_FRAMES:
             self._judging_band = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import OptionError
-from online_mllr.frontend.cepstra import map_frames, window
+from online_mllr.frontend.cepstra import window
 from online_mllr.frontend.htk_kinds import HtkDeltas, Kind
 from online_mllr.frontend.stream import Windows
 from online_mllr.kernels.products import project
@@ -135,20 +135,17 @@ class HtkStream:
 
     def __init__(self, options: HtkOptions) -> None:
         self._options = options
-        length, shift = options.frame_samples, options.shift_samples
-        self._windows = Windows(length, shift, 0, lambda n: (n - length) // shift + 1, "constant")
-        self._taper = window("hamming" if options.usehamming else "rectangular", length)
+        self._windows = Windows(options.frame_samples, options.shift_samples)
+        self._taper = window("hamming" if options.usehamming else "rectangular", options.frame_samples)
         self._filters, self._centres = _mel_filters(options)
-        self._noise = np.random.default_rng(
-            0
-        )  # the same in every utterance, so that a result can be repeated
+        # Every utterance gets the same dither, so that a result can be repeated.
+        self._noise = np.random.default_rng(0)
 
     def accept(self, chunk: Floats, last: bool = False) -> Floats:
         options, samples = self._options, np.asarray(chunk, float)
         if options.adddither:
             samples = samples + options.adddither * self._noise.uniform(-1, 1, len(samples))
-        samples = self._windows.accept(samples, last)
-        return map_frames(self._analyse, samples, options.frame_samples, options.shift_samples, options.dim)
+        return self._windows.analysed(self._analyse, options.dim, samples, last)
 
     def _analyse(self, frames: Floats) -> Floats:
         options, kind = self._options, self._options.kind

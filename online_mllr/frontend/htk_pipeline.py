@@ -10,7 +10,7 @@ from online_mllr._arrays import Bools, Floats
 from online_mllr.frontend.cmvn import CmvnOptions
 from online_mllr.frontend.dropouts import Dropouts
 from online_mllr.frontend.htk import HtkOptions
-from online_mllr.frontend.pipeline import FrontEnd
+from online_mllr.frontend.pipeline import FrontEnd, Skipping
 from online_mllr.frontend.stream import Stream
 
 _LOUD = 25.0  # a log energy
@@ -45,7 +45,7 @@ class HtkFrontEnd(FrontEnd):
     def _normaliser(self, mode: str, stats: Floats | None) -> list[Stream]:
         options, stages = self.cepstra, super()._normaliser(mode, stats)
         if "E" in options.kind:
-            stages = [_SparingEnergy(stage) for stage in stages]
+            stages = [Skipping(stage, [-1]) for stage in stages]
         if options.normalises_energy:
             stages.append(_EnergyNormaliser(options, running=mode == "online"))
         return stages
@@ -62,16 +62,6 @@ class _Zeros(Dropouts):
 
     def countable(self, raw: Floats) -> Bools:
         return np.ones(len(raw), bool)
-
-
-class _SparingEnergy:
-    """A normaliser that leaves the last column as it is."""
-
-    def __init__(self, normaliser: Stream) -> None:
-        self._normaliser = normaliser
-
-    def accept(self, chunk: Floats, last: bool = False) -> Floats:
-        return np.hstack([self._normaliser.accept(chunk, last)[:, :-1], chunk[:, -1:]])
 
 
 class _EnergyNormaliser:

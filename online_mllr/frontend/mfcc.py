@@ -6,14 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.frontend.cepstra import (
-    CepstraOptions,
-    check_option,
-    check_range,
-    cosine_transform,
-    map_frames,
-    window,
-)
+from online_mllr.frontend.cepstra import CepstraOptions, check_option, check_range, cosine_transform, window
 from online_mllr.frontend.stream import Windows
 from online_mllr.kernels.products import project
 
@@ -102,7 +95,7 @@ class MfccStream:
         self._window, self._filters, self._cosines = _tables(options)
         length, shift = options.frame_samples, options.shift_samples
         if options.snip_edges:
-            self._windows = Windows(length, shift, 0, lambda n: (n - length) // shift + 1, "symmetric")
+            self._windows = Windows(length, shift)
         else:
             lead = length // 2 - shift // 2
             self._windows = Windows(length, shift, lead, lambda n: (n + shift // 2) // shift, "symmetric")
@@ -114,8 +107,7 @@ class MfccStream:
         samples = np.asarray(chunk, np.float32)
         if self._noise is not None:
             samples = samples + options.dither * self._noise.standard_normal(len(samples), np.float32)
-        samples = self._windows.accept(samples, last)
-        return map_frames(self._analyse, samples, options.frame_samples, options.shift_samples, options.dim)
+        return self._windows.analysed(self._analyse, options.dim, samples, last)
 
     def _analyse(self, frames: Floats) -> Floats:
         options = self._options

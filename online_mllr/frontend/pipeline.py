@@ -94,7 +94,7 @@ class FrontEnd:
             PastDropouts(each, self.dropouts) for each in self._normaliser(cmvn, speaker_stats)
         ]
         if self.cmvn.skipped:
-            stages = [_Skipping(each, self.cmvn.skipped) for each in stages]
+            stages = [Skipping(each, self.cmvn.skipped) for each in stages]
         if self.deltas:
             stages.append(self.deltas.stream())
         if self.splice:
@@ -123,7 +123,7 @@ class FrontEnd:
         return [FixedCmvn(self.cmvn, speaker)]
 
 
-class _Skipping:
+class Skipping:
     """A normaliser that leaves some columns alone."""
 
     def __init__(self, normaliser: Stream, columns: list[int]) -> None:

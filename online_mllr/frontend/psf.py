@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats
-from online_mllr.frontend.cepstra import CepstraOptions, cosine_transform, map_frames, window
+from online_mllr.frontend.cepstra import CepstraOptions, cosine_transform, window
 from online_mllr.frontend.stream import Windows
 from online_mllr.kernels.products import project
 
@@ -61,15 +61,15 @@ class PsfStream:
         length, shift = options.frame_samples, options.shift_samples
         self._window = window(options.window_type, length)
         # The last frame is filled up with zeros, so that every sample is in some frame.
-        self._windows = Windows(length, shift, 0, lambda n: n and 1 - min(length - n, 0) // shift, "constant")
+        self._windows = Windows(length, shift, 0, lambda n: n and 1 - min(length - n, 0) // shift)
         self._previous: Floats = np.zeros(1)
 
     def accept(self, chunk: Floats, last: bool = False) -> Floats:
         options = self._options
         joined = np.concatenate((self._previous, chunk))
         self._previous = joined[-1:]
-        samples = self._windows.accept(joined[1:] - options.preemphasis_coefficient * joined[:-1], last)
-        return map_frames(self._analyse, samples, options.frame_samples, options.shift_samples, options.dim)
+        samples = joined[1:] - options.preemphasis_coefficient * joined[:-1]
+        return self._windows.analysed(self._analyse, options.dim, samples, last)
 
     def _analyse(self, frames: Floats) -> Floats:
         power = self._power_spectrum(frames * self._window, self._options.fft_size)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.frontend.cepstra import check_option, check_range, map_frames, window
+from online_mllr.frontend.cepstra import check_option, check_range, window
 from online_mllr.frontend.context import Deltas
 from online_mllr.frontend.stream import Windows
 from online_mllr.kernels.jit import kernel
@@ -101,9 +101,7 @@ class _CepstraStream:
         self._window, self._filters, self._cosines = _tables(options)
         length, shift = options.frame_samples, options.shift_samples
         # Every whole frame, and one more that is filled up with zeros.
-        self._windows = Windows(
-            length, shift, 0, lambda n: n and max((n - length) // shift + 2, 1), "constant"
-        )
+        self._windows = Windows(length, shift, 0, lambda n: n and max((n - length) // shift + 2, 1))
         self._previous: Floats = np.zeros(1)
         self._noise: Floats | None = None
 
@@ -111,8 +109,8 @@ class _CepstraStream:
         options = self._options
         joined = np.concatenate((self._previous, chunk))
         self._previous = joined[-1:]
-        samples = self._windows.accept(joined[1:] - options.alpha * joined[:-1], last)
-        return map_frames(self._analyse, samples, options.frame_samples, options.shift_samples, options.dim)
+        samples = joined[1:] - options.alpha * joined[:-1]
+        return self._windows.analysed(self._analyse, options.dim, samples, last)
 
     def _analyse(self, frames: Floats) -> Floats:
         if self._options.remove_dc:
