@@ -53,7 +53,8 @@ class MfaModel(KaldiModel):
         """English pronunciations can stand in for the dictionary only if the phones are ARPAbet's."""
         phones = self.acoustic.phones
         vowels = set(filter(is_vowel, (phones.base_name(phone).rstrip("012") for phone in phones.names)))
-        if lexicon is None and len(vowels) < _ARPABET_VOWELS and not any(map(is_file, self.lexicon_files())):
+        found = lexicon or self.lexicon or any(map(is_file, self.lexicon_files()))
+        if not found and len(vowels) < _ARPABET_VOWELS:
             raise InputError(
                 f"{self.directory}: this MFA model needs its pronunciation dictionary, which is a separate "
                 "download. Give the .dict file as --lexicon."

@@ -10,6 +10,7 @@ from online_mllr import load_model
 from online_mllr.errors import InputError
 from online_mllr.formats.kaldi.tables import read_table
 from tests.commands import call
+from tests.ngrams import arpa_of
 
 NEWER = "acoustic_g2p_output_model"
 
@@ -90,6 +91,13 @@ def test_the_dictionary_is_found_where_mfa_keeps_it(mfa, tmp_path):
         model.compiler()
     (tmp_path / "dictionary/english_us_mfa.dict").write_text("qq\t0.5\tk\n")
     assert model.compiler().lexicon.pronunciations("QQ")[0][:2] == (("k",), 0.5)
+
+
+def test_a_given_dictionary_serves_a_language_model(mfa, tmp_path):
+    (tmp_path / "lexicon").write_text("qq k\n")
+    (tmp_path / "lm").write_text(arpa_of({(word,): (3.0, 0.0) for word in ("<s>", "</s>", "qq")}))
+    model = load_model(repacked(mfa, tmp_path / "m.zip"), lm=tmp_path / "lm", lexicon=tmp_path / "lexicon")
+    assert model.word_ids(["qq"]) == [1]
 
 
 def test_the_zip_hears_what_the_same_model_as_a_kaldi_directory_did(mfa, tmp_path, monkeypatch):
