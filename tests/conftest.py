@@ -19,6 +19,23 @@ os.environ.setdefault("ONLINE_MLLR_CACHE", str(Path(__file__).parents[1] / ".pyt
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 
 
+@pytest.fixture
+def piped():
+    """Gives a few bytes a name, as the shell's <(...) does: it can be read only once."""
+    ends = []
+
+    def name_of(content):
+        reading, writing = os.pipe()
+        ends.append(reading)
+        os.write(writing, content)
+        os.close(writing)
+        return f"/dev/fd/{reading}"
+
+    yield name_of
+    for end in ends:
+        os.close(end)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of corpora and reference outputs, which is not part of the repository."""

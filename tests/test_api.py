@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import online_mllr as api
+from tests.toy import toy_model
 
 MODEL = api.load_model()
 
@@ -28,6 +29,13 @@ MODEL = api.load_model()
 def test_a_wrong_type_is_told_what_was_expected(call, expected):
     with pytest.raises(api.OnlineMllrError, match=expected):
         call()
+
+
+@pytest.mark.parametrize("form", ["own", "kaldi"])
+def test_a_tree_may_be_piped(tmp_path, piped, form):
+    model = toy_model()
+    api.save_tree(path := tmp_path / "tree", api.build_tree(model, leaves=2), model, form)
+    assert api.load_tree(piped(path.read_bytes()), model).same_as(api.load_tree(path, model))
 
 
 def test_whole_floats_and_generators_are_still_taken():

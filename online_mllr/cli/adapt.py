@@ -112,6 +112,7 @@ def command(
       online-mllr adapt ark:feats.ark --posteriors ark:post.ark --utt2spk utt2spk --model exp/tri1 -o out
       online-mllr adapt adapt.scp --model si.mmf --text words.mlf --config headapt --output out
     """
+    from online_mllr.formats.files import rereadable
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.transcripts import read_labels
     from online_mllr.models.aligner import BEAM
@@ -142,7 +143,7 @@ def command(
         loaded,
         options.given(settings),
         classes,
-        lexicon and lexicon.absolute(),
+        rereadable(lexicon),
         beam=align_beam or BEAM,
         viterbi=viterbi,
         incremental=mode == "incremental",

@@ -93,7 +93,7 @@ def command(
       online-mllr align corpus --model german_mfa.zip --lexicon german_mfa.dict --output aligned --jobs 4
     """
     from online_mllr.cli.fits import Fits
-    from online_mllr.formats.files import write_bytes
+    from online_mllr.formats.files import rereadable, write_bytes
     from online_mllr.formats.spoken import open_corpus
     from online_mllr.formats.tiers import FORMATS
     from online_mllr.models.loading import load_without_graph
@@ -103,7 +103,7 @@ def command(
     page = None if report is None else _report_path(report, output)
     corpus, (suffix, encode) = open_corpus(inputs, text, utt2spk, raw_rate), FORMATS[form]
     _refuse_overwriting(corpus, output, suffix)
-    words = Words(lexicon and lexicon.absolute(), add_words and add_words.absolute())
+    words = Words(rereadable(lexicon), rereadable(add_words))
     job = CorpusAlignment(load_without_graph(model), words, options.given(settings))
     if model is None:
         say("Using the small bundled model. For English, --model en-us is more exact.")

@@ -62,11 +62,12 @@ def command(
         return 0
     source = find_device(device)
     from online_mllr.cli.live_view import open_view
+    from online_mllr.formats.files import rereadable
     from online_mllr.live.dictation import Dictation
     from online_mllr.live.prompting import read_script
     from online_mllr.models.trees import load_tree
 
-    lexicon = settings["lexicon"]
+    lexicon = settings["lexicon"] = rereadable(settings["lexicon"])  # it also pronounces the prompts
     loaded = listening_model(settings, spare_lexicon=enrol is not None)
     script = read_script(enrol, loaded, lexicon) if enrol else None
     dictation = Dictation(

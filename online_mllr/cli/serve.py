@@ -94,11 +94,13 @@ def command(
         )
     if wrong := [origin for origin in allow_origin if "://" not in origin]:
         raise click.UsageError(f"--allow-origin {wrong[0]}: give a site, such as http://localhost:3000.")
+    from online_mllr.formats.files import rereadable
     from online_mllr.models.trees import load_tree
     from online_mllr.serve.server import Server
     from online_mllr.serve.service import Service
 
-    lexicon = settings["lexicon"]  # which also pronounces phrase lists and corrections
+    # It also pronounces phrase lists and corrections.
+    lexicon = settings["lexicon"] = rereadable(settings["lexicon"])
     loaded = listening_model(settings, spare_lexicon=True)
     service = Service(
         loaded, options.given(settings), load_tree(tree, loaded) if tree else None, lexicon, profiles

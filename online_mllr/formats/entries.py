@@ -11,7 +11,7 @@ from online_mllr.errors import InputError
 from online_mllr.formats import audio, corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
 from online_mllr.formats.audio_kinds import HEAD_BYTES, has_signature
-from online_mllr.formats.files import exists, is_file, is_folder, locate, open_input
+from online_mllr.formats.files import is_file, is_pipe, locate, open_input
 from online_mllr.formats.htk.features import Parameters, is_feature_file, read_parameters
 from online_mllr.formats.kaldi.matrices import read_matrix
 from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
@@ -57,8 +57,8 @@ def _split_htk(text: str, folder: Path) -> tuple[str, str, str]:
 
 
 def head_of(path: str) -> bytes:
-    """A file's first bytes; none of a named pipe or a device, which can be read only once."""
-    if exists(path) and not is_file(path) and not is_folder(path):
+    """A file's first bytes; none of a pipe, which can be read only once."""
+    if is_pipe(path):
         return b""
     with open_input(path) as stream:
         return stream.read(HEAD_BYTES)

@@ -8,15 +8,18 @@ import shutil
 import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from io import BufferedIOBase, BufferedReader, BytesIO
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from online_mllr.errors import InputError, OutputError
 from online_mllr.formats.zipped import read_member
 
 PathLike = str | os.PathLike[str]
+_Named = TypeVar("_Named", bound=PathLike | None)
 
+MAX_TEXT_BYTES = 1 << 30
 _LONGEST_NAME = 200  # bytes; file systems allow 255, and callers add a suffix
 # Separators, controls, what Windows forbids, the escape itself, and dots that would hide or climb.
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f\ud800-\udfff/\\:*?"<>|%]|\A\.|[. ]\Z')
@@ -24,19 +27,49 @@ _UNSAFE_IN_ANY_CASE = re.compile(r"\A.|[^a-z0-9_-]")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)", re.IGNORECASE)
 
 
+@dataclass(frozen=True)
+class Drained:
+    """A path that stands for what a pipe held, in any process. `Path(it)` is the empty pipe again."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    __str__ = __fspath__
+
+
 def open_input(path: PathLike) -> BufferedReader:
-    """A file on disk, or a member of a zip that the path leads through."""
+    """A file on disk, a member of a zip that the path leads through, or a drained pipe."""
+    if isinstance(path, Drained):
+        return BufferedReader(BytesIO(path.content))
     try:
         return Path(path).open("rb")
     except (OSError, ValueError) as error:
         if (member := read_member(Path(path))) is not None:
             return BufferedReader(BytesIO(member))
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+        raise read_error(path, error) from None
+
+
+def read_error(name: PathLike, error: Exception) -> InputError:
+    return InputError(f"{name}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.")
 
 
 # Unlike Path's methods, these accept any text, such as a command that is too long for a file name.
 exists, is_file, is_folder = os.path.exists, os.path.isfile, os.path.isdir
+
+
+def is_pipe(path: PathLike) -> bool:
+    """Or a device: whatever can be read only once."""
+    return exists(path) and not is_file(path) and not is_folder(path)
+
+
+def rereadable(path: _Named) -> _Named | Drained:
+    """`path`, for one who reads it more than once. So a pipe is drained now."""
+    if path is None or isinstance(path, Drained) or not is_pipe(path):
+        return path
+    return Drained(str(path), read_capped(path))
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -61,6 +94,12 @@ def read_at_most(stream: BufferedIOBase, limit: int) -> bytes:
         pieces.append(piece)
         limit -= len(piece)
     return b"".join(pieces)
+
+
+def read_capped(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """Of a file that is too large or endless, one byte more than `limit`, by which the caller knows to refuse it."""
+    with open_input(path) as stream:
+        return read_at_most(stream, limit + 1)
 
 
 def read_bytes(path: PathLike) -> bytes:

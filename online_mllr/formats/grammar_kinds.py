@@ -5,7 +5,7 @@ import zlib
 from contextlib import suppress
 
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, is_file, open_input
+from online_mllr.formats.files import PathLike, open_input
 from online_mllr.graph.draft import Draft
 
 _HEAD = 1 << 16
@@ -53,9 +53,7 @@ def read_grammar(path: PathLike) -> tuple[Draft, list[str]] | None:
 
 
 def _head(path: PathLike) -> bytes:
-    """The start, unzipped, and with ASCII as itself in any encoding. Empty for a pipe, which is read only once."""
-    if not is_file(path):
-        return b""
+    """The start, unzipped, and with ASCII as itself in any encoding."""
     with open_input(path) as stream:
         head = stream.read(_HEAD)
     with suppress(zlib.error):

@@ -44,8 +44,8 @@ _NOTHING: _Choice = [(0.0, [])]
 def read_jsgf(path: PathLike) -> tuple[Draft, list[str]]:
     """A sentence is any one of the public rules. Tags are passed over."""
     try:
-        unfolder = _Unfolder(Path(path))
-        rules = unfolder.file(Path(path))
+        unfolder = _Unfolder(path)
+        rules = unfolder.file(path)
         if not rules.public:
             raise InputError(
                 f"{path}: no rule is public. Write `public` before the one for a whole sentence."
@@ -59,8 +59,8 @@ def read_jsgf(path: PathLike) -> tuple[Draft, list[str]]:
 class _Rules:
     """One file, parsed."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.name = path, path.stem
+    def __init__(self, path: PathLike) -> None:
+        self.path, self.name = Path(path), Path(path).stem
         self.bodies: dict[str, _Choice] = {}
         self.public: list[_Token] = []
         self.imports: list[_Token] = []
@@ -131,16 +131,16 @@ class _Rules:
 class _Unfolder:
     """Lays each use of a rule into one network."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: PathLike) -> None:
         self.network = WordNetwork(str(path))
         self._files: dict[Path, _Rules] = {}
         self._open: dict[int, tuple[int, int]] = {}  # the two ends of each rule that is being laid
         self._steps = 0
 
-    def file(self, path: Path) -> _Rules:
-        if path not in self._files:
-            self._files[path] = _Rules(path)
-        return self._files[path]
+    def file(self, path: PathLike) -> _Rules:
+        if (key := Path(path)) not in self._files:
+            self._files[key] = _Rules(path)
+        return self._files[key]
 
     def choice(self, rules: _Rules, choice: _Choice, source: int, target: int, owed: float = 0.0) -> None:
         """No link enters `source` or leaves `target`, so alternatives can share both."""
@@ -215,7 +215,7 @@ class _Unfolder:
         return self.file(path)
 
 
-def _read_declared(path: Path) -> str:
+def _read_declared(path: PathLike) -> str:
     """Editors save as UTF-8 and leave the header as it was, so the encoding that it declares comes second."""
     content = read_bytes(path)
     try:

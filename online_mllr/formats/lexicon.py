@@ -9,9 +9,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, open_input, read_at_most
+from online_mllr.formats.files import PathLike, read_capped
 from online_mllr.formats.htk.tokens import unescape
-from online_mllr.formats.text import MAX_TEXT_BYTES, Line, composed, decode, read_lines
+from online_mllr.formats.text import Line, composed, decode, read_lines
 from online_mllr.graph.lexicon import Lexicon, Pauses, Pronunciation, listing
 from online_mllr.language.ngrams import END, START
 
@@ -42,8 +42,7 @@ def read_lexicon(path: PathLike) -> Lexicon:
 
 def _read_past_strays(path: PathLike) -> str:
     """The text, less the odd line that is not in its encoding. Many such lines mean another encoding."""
-    with open_input(path) as stream:
-        content = read_at_most(stream, MAX_TEXT_BYTES + 1)
+    content = read_capped(path)
     try:
         return composed(decode(content, str(path)))
     except InputError:

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from online_mllr.errors import InputError
 from online_mllr.formats.audio import Segment, open_audio
 from online_mllr.formats.corpus import ONLY_SPEAKER, beside
-from online_mllr.formats.files import exists, is_file, is_folder, safe_name
+from online_mllr.formats.files import PathLike, exists, is_file, is_folder, rereadable, safe_name
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
 from online_mllr.formats.kaldi.tables import failing
 from online_mllr.formats.text import read_keyed
@@ -28,19 +28,18 @@ class Spoken:
     text: str
     recording: PurePath  # its name below the output folder, without a suffix
     start: float = 0.0  # seconds into it
-    textgrid: Path | None = None  # that it came from
+    textgrid: PathLike | None = None  # that it came from
 
 
 def open_corpus(
     names: Sequence[str], text: str | None = None, utt2spk: str | None = None, raw_rate: int | None = None
 ) -> list[Spoken]:
     """Folders, Kaldi data directories and files. `text` is a file of transcripts, or one recording's words."""
-    corpus, owners = [], dict[str, tuple[int, object]]()
+    corpus, owners, said = [], dict[str, tuple[int, object]](), rereadable(text)
     for number, name in enumerate(names):
         try:
-            part = list(
-                _open(name, open_inputs([name], utt2spk, raw_rate, prefer_audio=True), text, len(names) > 1)
-            )
+            inputs = open_inputs([name], utt2spk, raw_rate, prefer_audio=True)
+            part = list(_open(name, inputs, said, len(names) > 1))
         except InputError as error:
             if len(names) == 1:
                 raise
@@ -53,7 +52,7 @@ def open_corpus(
     return corpus
 
 
-def _open(name: str, inputs: Inputs, text: str | None, among_others: bool) -> Iterator[Spoken]:
+def _open(name: str, inputs: Inputs, text: PathLike | None, among_others: bool) -> Iterator[Spoken]:
     folder = Path(name) if is_folder(name) else None
     prefix = PurePath(safe_name(folder.resolve().name) if folder and among_others else "")
     lone = inputs.total == 1 and not among_others
@@ -69,7 +68,7 @@ def _open(name: str, inputs: Inputs, text: str | None, among_others: bool) -> It
         speaker = prefix.name if prefix.name and utterance.speaker == ONLY_SPEAKER else utterance.speaker
         whole = Spoken(replace(utterance, speaker=speaker), "", prefix / below, start)
         words = transcripts.get(key) if transcripts else None
-        grid = given if isinstance(given, Path) else beside(path, [_TEXTGRID]) if path and not given else None
+        grid = None if isinstance(given, Transcripts) else given or (path and beside(path, [_TEXTGRID]))
         try:
             if grid and (turns := _turns(whole, grid, words is not None and not given)):
                 yield from turns
@@ -85,21 +84,22 @@ def _open(name: str, inputs: Inputs, text: str | None, among_others: bool) -> It
             yield _failed(whole, str(error))
 
 
-def _given(text: str, lone_key: str | None) -> Transcripts | Path:
+def _given(text: PathLike, lone_key: str | None) -> Transcripts | PathLike:
     """Transcripts, or the path of a TextGrid. For a lone recording any file is prose unless it has its key."""
     if lone_key is None:
         return read_labels(text)
-    if not exists(text) and len(text.split()) > 1 and not re.search(r"[/\\]|\.\w+\Z", text):
-        return Transcripts("--text", {lone_key: text.split()})
-    if text.lower().endswith(_TEXTGRID.lower()):
-        return Path(text)
+    name = str(text)
+    if not exists(name) and len(name.split()) > 1 and not re.search(r"[/\\]|\.\w+\Z", name):
+        return Transcripts("--text", {lone_key: name.split()})
+    if name.lower().endswith(_TEXTGRID.lower()):
+        return text
     with suppress(InputError):
         if (transcripts := read_labels(text)).get(lone_key) is not None:
             return transcripts
     words = [] if is_folder(text) else read_words(text)
     if not words or words[0].upper() == "#!MLF!#":
         return read_labels(text)
-    return Transcripts(text, {lone_key: words})
+    return Transcripts(name, {lone_key: words})
 
 
 def _segments(path: Path) -> dict[str, tuple[str, float]]:
@@ -112,7 +112,7 @@ def _segments(path: Path) -> dict[str, tuple[str, float]]:
     return segments
 
 
-def _turns(whole: Spoken, grid: Path, has_transcript: bool) -> list[Spoken]:
+def _turns(whole: Spoken, grid: PathLike, has_transcript: bool) -> list[Spoken]:
     """Each interval is an utterance, and each tier a speaker. An earlier alignment gives its words alone."""
     tiers = [(name, own) for name, own in read_textgrid(grid) if own and name.lower() not in _OTHER_TIERS]
     levels = [match for name, _ in tiers if (match := _ALIGNED_TIER.fullmatch(name))]

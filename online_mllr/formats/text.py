@@ -11,10 +11,9 @@ from io import BytesIO
 from typing import NoReturn
 
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, open_input, read_at_most, write_bytes
+from online_mllr.formats.files import MAX_TEXT_BYTES, PathLike, read_at_most, read_capped, write_bytes
 from online_mllr.formats.policy import get_policy
 
-MAX_TEXT_BYTES = 1 << 30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,8 +65,7 @@ def decode(content: bytes, source: str) -> str:
 
 def read_verbatim(path: PathLike) -> str:
     """As `read_text`, but accents stay as spelled: for files that hold paths."""
-    with open_input(path) as stream:
-        return decode(read_at_most(stream, MAX_TEXT_BYTES + 1), str(path))
+    return decode(read_capped(path), str(path))
 
 
 def read_text(path: PathLike) -> str:

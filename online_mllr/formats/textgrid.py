@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from online_mllr.errors import InputError
-from online_mllr.formats.files import open_input
+from online_mllr.formats.files import PathLike, open_input
 from online_mllr.formats.text import read_text
 
 _TIERS = re.compile(r"<exists>\s+(?:size\s*=\s*)?(\d{1,9})")
@@ -23,7 +22,7 @@ class Interval(NamedTuple):
     text: str
 
 
-def read_textgrid(path: Path) -> list[tuple[str, list[Interval]]]:
+def read_textgrid(path: PathLike) -> list[tuple[str, list[Interval]]]:
     """The interval tiers of either text form, by name, without their empty intervals."""
     from praatio.utilities import errors, textgrid_io
 

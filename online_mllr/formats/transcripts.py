@@ -10,7 +10,7 @@ from pathlib import Path
 from online_mllr.errors import InputError
 from online_mllr.formats import audio
 from online_mllr.formats.corpus import beside, find_files, key_of, name_files, walk
-from online_mllr.formats.files import PathLike, is_folder
+from online_mllr.formats.files import PathLike, is_folder, rereadable
 from online_mllr.formats.htk.labels import MLF_MARK, parse_labels, parse_mlf
 from online_mllr.formats.text import Line, by_key, composed, read_lines
 
@@ -69,12 +69,11 @@ class Transcripts:
 
 def read_labels(path: PathLike) -> Transcripts:
     """An MLF, a trn file, lines of `KEY WORD...`, or a .lab or .txt file or a folder of them, whose stems are keys."""
-    path = Path(path)
     if is_folder(path):
-        transcripts = _read_folder(path)
+        transcripts = _read_folder(Path(path))
         cure = "Put a .lab or .txt file beside each recording."
     else:
-        transcripts = _read_file(path)
+        transcripts = _read_file(rereadable(path))
         cure = "Give lines of a key and its words, an MLF or a trn file."
     if not (transcripts.named or transcripts.patterns or transcripts.whole):
         raise InputError(next(iter(transcripts.faults.values()), f"{path}: there are no transcripts. {cure}"))
@@ -104,9 +103,12 @@ def parse_transcripts(lines: Sequence[Line], source: str) -> Transcripts:
     return Transcripts(source, {key: composed(line.text).split() for key, line in by_key(lines).items()})
 
 
-def _read_file(path: Path) -> Transcripts:
-    lines, key = list(read_lines(path)), key_of(path.name)
-    suffix = "" if lines and lines[0].text.upper() == MLF_MARK else path.suffix.lower()
+def _read_file(path: PathLike) -> Transcripts:
+    lines, file = list(read_lines(path)), Path(path)
+    key, suffix = (
+        key_of(file.name),
+        "" if lines and lines[0].text.upper() == MLF_MARK else file.suffix.lower(),
+    )
     if suffix == ".lab":
         return _read_each(str(path), [(key, path)])
     if suffix != ".txt" or not lines:
@@ -115,7 +117,7 @@ def _read_file(path: Path) -> Transcripts:
     try:
         transcripts = parse_transcripts(lines, str(path))
     except InputError:
-        if not beside(path, audio.SUFFIXES):
+        if not beside(file, audio.SUFFIXES):
             raise
         transcripts = Transcripts(str(path))
     return replace(transcripts, whole={key: [word for line in lines for word in line.fields]})
@@ -132,7 +134,7 @@ def _read_folder(folder: Path) -> Transcripts:
     return _read_each(str(folder), ((file.key, file.path) for file in files))
 
 
-def _read_each(source: str, files: Iterable[tuple[str, Path]]) -> Transcripts:
+def _read_each(source: str, files: Iterable[tuple[str, PathLike]]) -> Transcripts:
     transcripts = Transcripts(source)
     for key, path in files:
         try:

@@ -15,7 +15,6 @@ from online_mllr.formats import cache, zipped
 from online_mllr.formats.files import PathLike
 from online_mllr.formats.language import read_language
 from online_mllr.formats.lexicon import english_path
-from online_mllr.formats.new_words import read_new_words
 from online_mllr.formats.optimiser import optimised
 from online_mllr.formats.policy import get_policy
 from online_mllr.graph.leaves import Leaves, leaves_of, ways_of
@@ -34,16 +33,11 @@ _WORTH_KEEPING = 1 << 18  # bytes of language model; a smaller one is prepared i
 _NEW_WORD_COST = 9.0  # one word in 8,000: as likely as the thousandth commonest of English
 
 
-def with_language(
-    model: _Model, lm: PathLike, lexicon: PathLike | None = None, add_words: PathLike | None = None
-) -> _Model:
+def with_language(model: _Model, lm: PathLike) -> _Model:
     """`lm` is an n-gram model, which is applied as the search goes, or a grammar, which is compiled.
 
-    The words of the file `add_words` join an n-gram; for a grammar, they only add pronunciations.
+    The model's added words join an n-gram; for a grammar, they only add pronunciations.
     """
-    model = replace(model, lexicon=lexicon, added={})
-    if add_words is not None:
-        model = replace(model, added=read_new_words(add_words, model.compiler(lexicon).speller))
     key = _cache_key(model, Path(lm))
     if key is not None and (arrays := cache.fetch(key)) is not None:
         return _with_arrays(model, arrays)
@@ -51,7 +45,7 @@ def with_language(
         _log.info("Preparing %s for this model, which happens once and takes some seconds.", Path(lm).name)
     language = read_language(lm)
     if not isinstance(language, NgramModel):
-        return model.with_graph(model.compiler(lexicon).decoding_graph(*language, optimised))
+        return model.with_graph(model.compiler().decoding_graph(*language, optimised))
     if model.added:
         language = language.with_words(list(model.added), _NEW_WORD_COST)
     leaves = _leaves(model, language.vocabulary, str(lm))

@@ -50,7 +50,7 @@ def load_model(
     if lm is not None:
         from online_mllr.models.language import with_language  # its kernels would delay every other start
 
-        return with_language(model, lm, lexicon, add_words)
+        return with_language(model.with_words(lexicon, add_words), lm)
     if lexicon is not None or add_words is not None:
         raise OptionError(
             f"{'--add-words' if add_words else '--lexicon'} needs a language model, and a graph has its words "

@@ -20,10 +20,11 @@ from online_mllr.adapt.estimator import Estimator
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, named_path
+from online_mllr.formats.files import PathLike, named_path, rereadable
 from online_mllr.formats.htk.features import Parameters
 from online_mllr.formats.kaldi.directory import read_graph
 from online_mllr.formats.lexicon import read_lexicon
+from online_mllr.formats.new_words import read_new_words
 from online_mllr.frontend.pipeline import FrontEnd
 from online_mllr.graph.compiler import DecodingGraph, GraphCompiler
 from online_mllr.graph.lexicon import AnyCase, Lexicon, Pronunciation
@@ -68,7 +69,7 @@ class Model:
     file: Path | None = None  # that holds the Gaussians
     language: Path | None = None  # the n-gram that it listens with unless given another
     noises: Sequence[tuple[str, ...]] = ()  # the phones of fillers that may stand between any words
-    lexicon: PathLike | None = None  # that the user gave with a language model
+    lexicon: PathLike | None = None  # that the user gave, in place of the model's own
     added: Mapping[str, tuple[Pronunciation, ...]] = field(default_factory=dict)  # the user's own words
 
     # What a family may override, up to the properties.
@@ -218,6 +219,13 @@ class Model:
                 "Compute the features as the model's were, for instance with `online-mllr features`."
             )
         return width == raw_dim
+
+    def with_words(self, lexicon: PathLike | None, add_words: PathLike | None) -> Self:
+        """Pronouncing by the file `lexicon`, if one is given, and knowing the words of the file `add_words` too."""
+        model = self if lexicon is None else replace(self, lexicon=rereadable(lexicon))
+        if add_words is None:
+            return model
+        return replace(model, added={**self.added, **read_new_words(add_words, model.compiler().speller)})
 
     def with_graph_file(self, path: Path) -> Self:
         """Searching a Kaldi graph: a folder, or an HCLG.fst beside its words.txt."""

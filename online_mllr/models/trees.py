@@ -6,7 +6,7 @@ from typing import Literal
 from online_mllr._options import public
 from online_mllr.errors import OptionError
 from online_mllr.formats.container import container_kind
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, rereadable
 from online_mllr.formats.kaldi.regtree import read_regtree, write_regtree
 from online_mllr.formats.trees import read_tree_for, write_tree
 from online_mllr.models.model import Model
@@ -16,7 +16,7 @@ from online_mllr.trees.tree import RegressionTree, check_tree
 @public
 def load_tree(path: PathLike, model: Model) -> RegressionTree:
     """A regression tree for `model`, from `online-mllr tree` or from Kaldi's gmm-make-regtree."""
-    if container_kind(path) is None:
+    if container_kind(path := rereadable(path)) is None:
         return read_regtree(path, model.acoustic.mixtures)
     return read_tree_for(path, model.fingerprint)
 

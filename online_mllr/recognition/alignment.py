@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +17,7 @@ from online_mllr.acoustic.fillers import Fillers
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.errors import InputError, OptionError
-from online_mllr.formats.files import PathLike, is_file
-from online_mllr.formats.new_words import read_new_words
+from online_mllr.formats.files import PathLike, is_file, rereadable
 from online_mllr.formats.text import composed
 from online_mllr.graph.lexicon import listing
 from online_mllr.graph.script import Token
@@ -75,7 +74,7 @@ def align(
     `adapt="none"`. A warning names unknown words, which become the phone `spn`, and words that were not said.
     """
     frontend = model.audio_frontend()
-    alignment = Alignment(model, Words(lexicon, add_words), options)
+    alignment = Alignment(model, Words(rereadable(lexicon), rereadable(add_words)), options)
     listener = Listener(
         frontend, frontend.sample_rate if sample_rate is None else sample_rate, None, "The sound"
     )
@@ -99,10 +98,7 @@ def align(
 
 @lru_cache(maxsize=4)
 def _placer(model: Model, words: Words, _versions: tuple[float, ...]) -> Placer:
-    speller = model.compiler(words.lexicon).speller
-    if words.added is not None:
-        added = {**model.added, **read_new_words(words.added, speller)}
-        speller = replace(model, added=added).compiler(words.lexicon).speller
+    speller = model.with_words(words.lexicon, words.added).compiler().speller
     return Placer(Fillers(model.with_context()), speller)
 
 

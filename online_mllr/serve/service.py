@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from online_mllr.errors import InputError, OptionError
+from online_mllr.formats.files import PathLike
 from online_mllr.graph.lexicon import listing
 from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
@@ -41,7 +42,7 @@ class Service:
         model: Model,
         options: Mapping[str, Any],
         tree: RegressionTree | None = None,
-        lexicon: Path | None = None,
+        lexicon: PathLike | None = None,
         profiles: Path | None = None,
     ) -> None:
         if model.settings(options).mode.adapt == "static":

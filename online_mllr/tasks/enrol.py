@@ -10,6 +10,7 @@ from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
+from online_mllr.formats.files import Drained
 from online_mllr.formats.inputs import Inputs, Utterance
 from online_mllr.formats.kaldi.alignments import StoredPosteriors, read_alignment, read_posteriors
 from online_mllr.formats.kaldi.tables import failing, read_table
@@ -81,7 +82,7 @@ class Enrolment:
     model: Model
     options: Mapping[str, Any] = field(default_factory=dict)
     tree: RegressionTree | None = None
-    lexicon: Path | None = None
+    lexicon: Path | Drained | None = None
     beam: float = BEAM
     viterbi: bool = False
     incremental: bool = False
@@ -157,7 +158,7 @@ class Turn:
 
 
 @lru_cache(maxsize=4)
-def _aligner(model: Model, lexicon: Path | None, beam: float) -> Aligner:
+def _aligner(model: Model, lexicon: Path | Drained | None, beam: float) -> Aligner:
     """Made where the work runs, since a lexicon that loads on demand cannot be sent there."""
     return model.aligner(lexicon, beam)
 

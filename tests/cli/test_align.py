@@ -9,6 +9,7 @@ from online_mllr.errors import InputError
 from online_mllr.formats.audio import read_audio
 from online_mllr.formats.textgrid import Interval, encode_textgrid, read_textgrid
 from online_mllr.formats.transcripts import read_labels
+from online_mllr.models.loading import BUNDLED
 from tests.commands import DEMO, RATE, call
 
 FIRST, SECOND, THIRD = "Goodbye, computer.", "Select music, play louder!", "1 2 3 4 5"
@@ -90,6 +91,28 @@ def test_a_textgrid_of_utterances_gives_tiers_for_each_speaker(talk, tmp_path):
     assert (seconds, found["Ann - words"]) == (7.43, "Goodbye computer 1 2 3 4 5")
     words = dict(read_textgrid(tmp_path / "out/talk.TextGrid"))['B "b" - words']
     assert 2.07 < words[0].start < words[-1].end < 4.85
+
+
+def test_the_text_and_the_pronunciations_may_be_piped(corpus, tmp_path, piped):
+    text, lexicon, added = map(
+        piped, (b"Goodbye, machine.", (BUNDLED / "lexicon.txt").read_bytes(), b"machine = computer")
+    )
+    ran = call(
+        "align",
+        corpus / "ann/a.1.wav",
+        "--text",
+        text,
+        "--lexicon",
+        lexicon,
+        "--add-words",
+        added,
+        "-o",
+        tmp_path / "out",
+    )
+    assert ran.status == 0, ran.err
+    found = tiers(tmp_path / "out/a.1.TextGrid")[1]
+    assert found["words"] == "Goodbye machine"
+    assert found["phones"].startswith("G UH D B AY K AH M P")
 
 
 def test_a_transcript_is_never_overwritten(talk):

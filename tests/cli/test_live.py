@@ -187,6 +187,13 @@ def test_a_profile_is_resumed_and_noise_leaves_it_alone(portaudio, speech, profi
         assert profile.read_bytes() == before
 
 
+def test_a_piped_lexicon_serves_both_the_words_and_the_prompts(portaudio, recordings, profile, piped):
+    portaudio.sound = in_turn(recordings[:1], gap=1.6)[0]
+    prompts, lexicon = piped(b"uno tres siete"), piped(b"uno W AH N\ntres TH R IY\nsiete S EH V AH N\n")
+    assert live(profile, f"--enrol={prompts}", "--words=uno tres", f"--lexicon={lexicon}") == 0
+    assert Profile.load(profile).utterances == 1
+
+
 def test_enrolment_learns_the_prompts_and_then_listens(portaudio, recordings, profile, tmp_path, capsys):
     (tmp_path / "prompts").write_text(
         "# digits\nOne, three, seven.\n\n“Six five five eight seven four zero”\n", "utf-16"

@@ -1,10 +1,11 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
 import soundfile
 
-from online_mllr import Recognizer, load_model
+from online_mllr import Recognizer, load_model, with_vocabulary
 from online_mllr.errors import InputError
 from online_mllr.models import language
 from online_mllr.models.loading import BUNDLED
@@ -84,6 +85,20 @@ def test_the_cache_serves_only_the_same_sources(lm, tmp_path, monkeypatch, caplo
     for source in (lm, lexicon):
         source.write_bytes(source.read_bytes() + b"\n")
         assert is_built()
+
+
+def test_a_piped_lexicon_serves_added_words_and_all_later_work(lm, piped):
+    sound, words = sentences()[10]
+    lexicon = piped((BUNDLED / "lexicon.txt").read_bytes() + b"yours W AH N\n")
+    model = load_model(lm=lm, lexicon=lexicon, add_words=piped(b"mine = yours yours"))
+    assert [word.text for word in heard(model, sound)] == words
+    sent = pickle.loads(pickle.dumps(model))
+    assert {"mine", "yours"} < set(with_vocabulary(sent, "mine yours").words.values())
+
+
+def test_a_grammar_may_be_piped(piped):
+    model = load_model(lm=piped(b"#JSGF V1.0;\ngrammar g;\npublic <a> = one | two;\n"))
+    assert list(model.words.values()) == ["<eps>", "one", "two"]
 
 
 @pytest.mark.parametrize("form", ["{word}", "Mine = {word}", "# a note\nMine {phones}"])

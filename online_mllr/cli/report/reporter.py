@@ -10,7 +10,7 @@ from online_mllr.cli.score import in_one_case
 from online_mllr.cli.terminal import progress, say
 from online_mllr.cli.tree_picture import check_matplotlib
 from online_mllr.errors import InputError, OptionError, OutputError
-from online_mllr.formats.files import exists, is_file, is_folder, write_bytes
+from online_mllr.formats.files import exists, is_folder, is_pipe, write_bytes
 from online_mllr.formats.inputs import Inputs
 from online_mllr.formats.kaldi.tables import Specifier
 from online_mllr.formats.pipes import describe
@@ -86,6 +86,4 @@ def _check_path(path: Path) -> None:
 def _is_read_once(name: str) -> bool:
     """Standard input or a named pipe, unless it holds a list, which is kept."""
     specifier = Specifier.parse(name)
-    source = specifier.name
-    stream = source == "-" or (exists(source) and not is_file(source) and not is_folder(source))
-    return stream and "scp" not in specifier.options
+    return (specifier.name == "-" or is_pipe(specifier.name)) and "scp" not in specifier.options

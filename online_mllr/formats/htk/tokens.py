@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError, OutputError
-from online_mllr.formats.files import PathLike, open_input, read_at_most
-from online_mllr.formats.text import MAX_TEXT_BYTES, composed, decode
+from online_mllr.formats.files import MAX_TEXT_BYTES, PathLike, read_capped
+from online_mllr.formats.text import composed, decode
 
 END = "the end of the file"
 STRING = rb""""((?:[^"\\\n]|\\.)*+)"|'((?:[^'\\\n]|\\.)*+)'|(\S+)"""
@@ -38,8 +38,7 @@ def escape(name: str) -> str:
 
 def read_content(path: PathLike) -> bytes:
     """A binary file as it is; a text file as UTF-8, however it was saved."""
-    with open_input(path) as stream:
-        content = read_at_most(stream, MAX_TEXT_BYTES + 1)
+    content = read_capped(path)
     binary = content.startswith((b"~", b"<")) and b"\0" in content and b"\0" not in content[:4]
     return content if binary and len(content) <= MAX_TEXT_BYTES else decode(content, str(path)).encode()
 

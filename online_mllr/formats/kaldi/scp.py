@@ -11,9 +11,9 @@ from pathlib import Path
 
 from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
-from online_mllr.formats.files import is_file, locate, read_at_most
+from online_mllr.formats.files import MAX_TEXT_BYTES, is_file, locate, read_at_most
 from online_mllr.formats.pipes import describe, is_path, open_source
-from online_mllr.formats.text import MAX_TEXT_BYTES, Line, by_key, decode, split_lines
+from online_mllr.formats.text import Line, by_key, decode, split_lines
 
 _RANGE = re.compile(r"(.+)\[([-\d:, ]+)\]")
 _OFFSET = re.compile(r"(.+):([0-9]{1,18})")

@@ -13,8 +13,8 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.errors import InputError
-from online_mllr.formats.files import PathLike, open_input, read_at_most
-from online_mllr.formats.text import MAX_TEXT_BYTES, decode
+from online_mllr.formats.files import MAX_TEXT_BYTES, PathLike, open_input, read_at_most
+from online_mllr.formats.text import decode
 
 BINARY_MARK = b"\0B"
 MAX_OBJECT_BYTES = 1 << 30
