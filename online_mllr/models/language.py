@@ -1,5 +1,6 @@
 """A model that listens for what a language model or a grammar allows."""
 
+import inspect
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -19,6 +20,7 @@ from online_mllr.formats.optimiser import optimised
 from online_mllr.formats.policy import get_policy
 from online_mllr.graph.leaves import Leaves, leaves_of, ways_of
 from online_mllr.graph.ngram_network import ngram_network
+from online_mllr.kernels.cache import _stamp
 from online_mllr.language.histories import Histories
 from online_mllr.language.ngrams import NgramModel
 from online_mllr.models.model import Model
@@ -28,7 +30,6 @@ from online_mllr.search.ngram import NgramNetwork, NgramSearch
 _log = logging.getLogger(__name__)
 _Model = TypeVar("_Model", bound=Model)
 
-_FORMAT = 3  # of a cache entry; raise it whenever the same files would give other arrays
 _WORTH_KEEPING = 1 << 18  # bytes of language model; a smaller one is prepared in a moment
 _NEW_WORD_COST = 9.0  # one word in 8,000: as likely as the thousandth commonest of English
 
@@ -60,7 +61,7 @@ def _leaves(model: Model, vocabulary: Sequence[str], name: str) -> Leaves:
     folded = {word.casefold() for word in model.added}
     alike = {word: () for word in vocabulary if word.casefold() in folded}
     speller = replace(model, added={**alike, **model.added}).compiler().speller
-    noises = [tuple(speller.phones(names)) for names in model.noises]
+    noises = [tuple(speller.phones(names)) for names in model.fillers.values()]
     return leaves_of(model.acoustic.phones, vocabulary, ways_of(speller, vocabulary, name), noises)
 
 
@@ -75,8 +76,17 @@ def _cache_key(model: Model, lm: Path) -> str | None:
     if not all(map(zipped.is_file, [lm, *lexicons])) or (lm.exists() and lm.stat().st_size < _WORTH_KEEPING):
         return None
     acoustic = model.with_context()
-    sounds = acoustic.transitions, acoustic.phones, acoustic.context, model.noises
-    return cache.content_key(_FORMAT, __version__, get_policy().encoding, lm, lexicons, model.added, sounds)
+    sounds = acoustic.transitions, acoustic.phones, acoustic.context, model.fillers
+    words = lm, lexicons, model.added, get_policy().encoding
+    return cache.content_key(_code(type(model)), words, sounds)
+
+
+def _code(family: type[Model]) -> list[bytes] | str:
+    """Changes with any code that the arrays are made by; or with the release, if the source is not installed."""
+    try:
+        return [_stamp(Path(inspect.getfile(each))) for each in (with_language, family)]
+    except (OSError, UnicodeError):
+        return __version__
 
 
 def _arrays(acoustic: AcousticModel, leaves: Leaves, ngrams: NgramModel) -> dict[str, Any]:

@@ -68,7 +68,8 @@ class Model:
     taught: Mapping[str, Any] = field(default_factory=dict)  # and those that suit its enrolment better
     file: Path | None = None  # that holds the Gaussians
     language: Path | None = None  # the n-gram that it listens with unless given another
-    noises: Sequence[tuple[str, ...]] = ()  # the phones of fillers that may stand between any words
+    # Words that write nothing, with their phones. They may stand between any others.
+    fillers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     lexicon: PathLike | None = None  # that the user gave, in place of the model's own
     added: Mapping[str, tuple[Pronunciation, ...]] = field(default_factory=dict)  # the user's own words
 
@@ -107,7 +108,9 @@ class Model:
         """Without the file `lexicon`, pronunciations are the model's own, and then English ones."""
         lexicon = self.lexicon if lexicon is None else lexicon
         words = first_of(self.lexicon_files()) if lexicon is None else read_lexicon(lexicon)
-        return extended(words, self.added)
+        known = extended(words, self.added)
+        silent = {word: (Pronunciation(phones, output=""),) for word, phones in self.fillers.items()}
+        return Lexicon(silent, known.name, lambda: known) if silent else known
 
     def compiler(self, lexicon: PathLike | None = None, **scales: float) -> GraphCompiler:
         return GraphCompiler(self.with_context(), self.pronouncing(lexicon), **scales)

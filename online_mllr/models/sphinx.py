@@ -15,11 +15,10 @@ from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.rows import identity
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError, OutputError
-from online_mllr.formats.files import PathLike, named_path
+from online_mllr.formats.files import named_path
 from online_mllr.formats.sphinx.folder import english_paths, folder_files, read_folder, stream_widths
 from online_mllr.formats.sphinx.mllr import is_mllr_matrix, mllr_matrix_bytes, read_mllr_matrix
 from online_mllr.frontend.cmvn import cmvn_stats
-from online_mllr.graph.lexicon import Lexicon, Pronunciation
 from online_mllr.models.model import Adaptation, Model
 from online_mllr.trees.tree import RegressionTree
 
@@ -36,7 +35,6 @@ _ENGLISH_MEAN = (53.0, 0.0, -4.0, 10.0, -5.0, 0.0, -5.0, -2.0, -1.0, 3.0, 1.0, -
 @dataclass(frozen=True, eq=False, repr=False)
 class SphinxModel(Model):
     dictionaries: tuple[Path, ...] = field(default=(), kw_only=True)
-    fillers: Mapping[str, tuple[str, ...]] = field(kw_only=True)  # the words of noisedict
 
     exports = ("sphinx", "mllr-matrix")
 
@@ -64,19 +62,12 @@ class SphinxModel(Model):
             taught=_TIED_TAUGHT if tied else {},
             file=found / "means",
             language=language,
-            noises=tuple(dict.fromkeys(fillers.values())),
             dictionaries=dictionaries,
             fillers=fillers,
         )
 
     def lexicon_files(self) -> list[Path]:
         return [*self.dictionaries, *super().lexicon_files()]
-
-    def pronouncing(self, lexicon: PathLike | None) -> Lexicon:
-        """Transcripts and language models may name the fillers, which write nothing."""
-        words = super().pronouncing(lexicon)
-        silent = {word: (Pronunciation(phones, output=""),) for word, phones in self.fillers.items()}
-        return Lexicon(silent, words.name, lambda: words)
 
     def exportable(self, form: str, options: AdaptOptions) -> Mapping[str, Any]:
         """PocketSphinx cannot transform the features of several streams, so MLLR takes over fMLLR's work."""

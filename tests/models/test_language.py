@@ -1,5 +1,8 @@
 import json
 import pickle
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,8 +12,9 @@ from online_mllr import Recognizer, load_model, with_vocabulary
 from online_mllr.errors import InputError
 from online_mllr.models import language
 from online_mllr.models.loading import BUNDLED
-from tests.commands import RATE, call, sentences
+from tests.commands import RATE, ROOT, call, sentences
 from tests.ngrams import arpa_of
+from tests.toy_sphinx import ToySphinx
 
 WORDS = sorted({word for _, words in sentences() for word in words})
 
@@ -85,6 +89,35 @@ def test_the_cache_serves_only_the_same_sources(lm, tmp_path, monkeypatch, caplo
     for source in (lm, lexicon):
         source.write_bytes(source.read_bytes() + b"\n")
         assert is_built()
+
+
+def test_the_cache_tells_noise_dictionaries_apart_by_their_names(tmp_path, monkeypatch):
+    monkeypatch.setenv("ONLINE_MLLR_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(language, "_WORTH_KEEPING", 0)
+    folder, lm = ToySphinx(tmp_path / "hmm").folder, write_unigram(tmp_path / "lm", ["ab", "um"])
+    (tmp_path / "lexicon").write_text("ab A B\num B A\n")
+    for filler, written in (("[NOISE]", {"ab", "um"}), ("um", {"ab"})):
+        (folder / "noisedict").write_text(f"{filler} +NOISE+\n")
+        assert set(load_model(folder, lm=lm, lexicon=tmp_path / "lexicon").words.values()) == {"", *written}
+
+
+def test_the_cache_serves_only_the_same_code(lm, tmp_path):
+    shutil.copytree(ROOT / "online_mllr", tmp_path / "online_mllr", ignore=lambda *_: ["__pycache__"])
+    code = (
+        "from online_mllr.models import language, loading; language._WORTH_KEEPING = 0; "
+        f"print(language._cache_key(loading.load_without_graph(), language.Path({str(lm)!r})))"
+    )
+
+    def key_after_editing(module):
+        with (tmp_path / "online_mllr" / module).open("a") as source:
+            source.write("EDITED = True\n")
+        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path)
+
+    first, *later = map(
+        key_after_editing, ("cli/main.py", "cli/main.py", "graph/prefix_tree.py", "models/kaldi.py")
+    )
+    assert first == later[0]
+    assert len(set(later)) == 3
 
 
 def test_a_piped_lexicon_serves_added_words_and_all_later_work(lm, piped):
