@@ -27,7 +27,7 @@ def extended(lexicon: Lexicon, added: Mapping[str, tuple[Pronunciation, ...]]) -
 
 def read_spelled(folder: Path) -> list[tuple[int, tuple[int, ...]]]:
     file = folder / "phones" / "align_lexicon.int"
-    if not file.is_file():
+    if not is_file(file):
         return []
     spelled = []
     for line in read_lines(file):

@@ -7,7 +7,8 @@ from typing import Any
 from online_mllr._options import public
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.conf import fill, read_conf
-from online_mllr.formats.files import PathLike
+from online_mllr.formats.files import PathLike, read_error
+from online_mllr.formats.kaldi.directory import graph_file
 from online_mllr.formats.zipped import is_file
 from online_mllr.models.htk import HtkModel
 from online_mllr.models.kaldi import KaldiModel
@@ -17,13 +18,8 @@ from online_mllr.models.options import GROUPS
 from online_mllr.models.sphinx import SphinxModel
 from online_mllr.models.trended import TrendedModel
 
-FAMILIES: tuple[type[Model], ...] = (
-    MfaModel,
-    SphinxModel,
-    TrendedModel,
-    HtkModel,
-    KaldiModel,
-)  # the first that finds a model loads it
+# The first that finds a model loads it.
+FAMILIES: tuple[type[Model], ...] = (MfaModel, SphinxModel, TrendedModel, HtkModel, KaldiModel)
 BUNDLED = Path(__file__).parents[1] / "data" / "model"
 
 
@@ -64,10 +60,16 @@ def load_model(
 def load_without_graph(path: PathLike | None = None, graph: PathLike | None = None) -> Model:
     """For work that needs no decoding graph. The graph's folder still tells of the phones and the lexicon."""
     path = BUNDLED if path is None else Path(path)
-    folder = None if graph is None else Path(graph) if Path(graph).is_dir() else Path(graph).parent
+    try:
+        return _load(path, None if graph is None else graph_file(Path(graph)).parent)
+    except OSError as error:  # even asking whether a file exists raises, if its name is too long or forbidden
+        raise read_error(error.filename or path, error) from None
+
+
+def _load(path: Path, graph: Path | None) -> Model:
     for family in FAMILIES:
         if (found := family.find(path)) is not None:
-            model = family.load(found, folder)
+            model = family.load(found, graph)
             own = _read_defaults(model.directory)
             taught = {name: value for name, value in model.taught.items() if name not in own}
             return replace(model, defaults={**model.defaults, **own}, taught=taught)

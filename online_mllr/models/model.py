@@ -22,7 +22,7 @@ from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike, named_path, rereadable
 from online_mllr.formats.htk.features import Parameters
-from online_mllr.formats.kaldi.directory import read_graph
+from online_mllr.formats.kaldi.directory import graph_file, read_graph
 from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.formats.new_words import read_new_words
 from online_mllr.frontend.pipeline import FrontEnd
@@ -232,10 +232,8 @@ class Model:
 
     def with_graph_file(self, path: Path) -> Self:
         """Searching a Kaldi graph: a folder, or an HCLG.fst beside its words.txt."""
-        graph, words = read_graph(path, self.acoustic.transitions)
-        spelled = (
-            [] if self.acoustic.phones.mark_words else read_spelled(path if path.is_dir() else path.parent)
-        )
+        graph, words = read_graph(file := graph_file(path), self.acoustic.transitions)
+        spelled = [] if self.acoustic.phones.mark_words else read_spelled(file.parent)
         return self.with_graph(DecodingGraph(graph, words, spelled))
 
     def with_graph(self, built: DecodingGraph) -> Self:

@@ -34,9 +34,13 @@ def find_graph(directory: Path) -> Path | None:
     return others[0].parent if len(others) == 1 else None
 
 
-def read_graph(path: Path, transitions: Transitions) -> tuple[Graph, dict[int, str]]:
-    """A graph folder, or an HCLG.fst beside its words.txt. Every label in the result is checked."""
-    file = path / "HCLG.fst" if path.is_dir() or is_file(path / "HCLG.fst") else path
+def graph_file(path: Path) -> Path:
+    """A graph may be named by its folder, on disk or in a zip, or by its file."""
+    return path / "HCLG.fst" if path.is_dir() or is_file(path / "HCLG.fst") else path
+
+
+def read_graph(file: Path, transitions: Transitions) -> tuple[Graph, dict[int, str]]:
+    """An HCLG.fst and the words.txt beside it. Every label in the result is checked."""
     graph, words = read_fst(file), read_symbols(file.with_name("words.txt"))
     if not _fits(graph, transitions):
         raise InputError(
