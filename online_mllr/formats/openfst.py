@@ -6,6 +6,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.errors import InputError
+from online_mllr.formats.cursor import Cursor
 from online_mllr.formats.files import PathLike, read_bytes
 from online_mllr.kernels.jit import kernel
 from online_mllr.search.graph import ARC, Graph
@@ -22,20 +23,20 @@ def read_fst(path: PathLike) -> Graph:
 
 def decode_fst(content: bytes, name: str) -> Graph:
     """Every state index in the result is checked."""
-    cursor = _Cursor(content, name)
+    cursor = Cursor(content, name, "Copy or build the graph again.")
     if content[:4] != struct.pack("<i", _MAGIC):
         raise InputError(f"{name}: not a binary OpenFst file. Compile a text one with fstcompile.")
-    cursor.take(4)
-    kind, arc_kind = cursor.string(), cursor.string()
+    cursor.place = 4
+    kind, arc_kind = _string(cursor), _string(cursor)
     if kind not in ("const", "vector") or arc_kind != "standard":
         raise InputError(
             f"{name}: a {kind[:20]!r} FST with {arc_kind[:20]!r} arcs is not supported. "
             "Convert it to a const or vector FST with standard arcs, with fstconvert."
         )
-    version, flags, _, start, states, arcs = cursor.unpack("<iiQqqq")
+    (version, flags), (_, start, states, arcs) = cursor.ints(2), cursor.ints(4, "i8")
     for present in (flags & _INPUT_SYMBOLS, flags & _OUTPUT_SYMBOLS):
         if present:
-            cursor.skip_symbols()
+            _skip_symbols(cursor)
     if kind == "const":
         graph = Graph(start, *_const_body(cursor, states, arcs, bool(flags & _ALIGNED) or version == 1))
     else:
@@ -45,7 +46,7 @@ def decode_fst(content: bytes, name: str) -> Graph:
     targets, labels, words, costs = (graph.arcs[field] for field in ("target", "label", "word", "cost"))
     astray = (targets < 0) | (targets >= graph.num_states) | (labels < 0) | (words < 0)
     if astray.any() or not (costs > -np.inf).all() or not (graph.final_costs > -np.inf).all():
-        raise cursor.damaged("an arc has an impossible state, label or weight")
+        cursor.fail("an arc has an impossible state, label or weight")
     return graph
 
 
@@ -64,51 +65,36 @@ def vector_header(arc_kind: str, start: int, states: int) -> bytes:
     return kinds + struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
 
 
-class _Cursor:
-    def __init__(self, content: bytes, name: str) -> None:
-        self.content, self.name, self.position = memoryview(content), name, 0
-
-    def damaged(self, problem: str) -> InputError:
-        return InputError(f"{self.name}, byte {self.position}: {problem}. Copy or build the graph again.")
-
-    def take(self, size: int) -> memoryview:
-        if not 0 <= size <= len(self.content) - self.position:
-            raise self.damaged("the file is cut short or damaged")
-        self.position += size
-        return self.content[self.position - size : self.position]
-
-    def unpack(self, layout: str) -> tuple[int, ...]:
-        return struct.unpack(layout, self.take(struct.calcsize(layout)))
-
-    def string(self) -> str:
-        return bytes(self.take(*self.unpack("<i"))).decode(errors="replace")
-
-    def skip_symbols(self) -> None:
-        self.take(4)
-        self.string()
-        for _ in range(self.unpack("<qq")[1]):
-            self.string()
-            self.take(8)
+def _string(cursor: Cursor) -> str:
+    return cursor.counted("u1").tobytes().decode(errors="replace")
 
 
-def _const_body(cursor: _Cursor, states: int, arcs: int, aligned: bool) -> tuple[Floats, Ints, np.ndarray]:
+def _skip_symbols(cursor: Cursor) -> None:
+    cursor.ints(1)
+    _string(cursor)
+    for _ in range(cursor.ints(2, "i8")[1]):
+        _string(cursor)
+        cursor.ints(1, "i8")
+
+
+def _const_body(cursor: Cursor, states: int, arcs: int, aligned: bool) -> tuple[Floats, Ints, np.ndarray]:
     def array(dtype: np.dtype, count: int) -> np.ndarray:
-        cursor.take(-cursor.position % 16 if aligned else 0)
-        return np.frombuffer(cursor.take(count * dtype.itemsize), dtype)
+        cursor.array("u1", -cursor.place % 16 if aligned else 0)
+        return cursor.array(dtype, count)
 
     table = array(_CONST_STATE, states)
     offsets = np.concatenate([[0], np.cumsum(table["arcs"], dtype=np.int64)])
     if offsets[-1] != arcs or (offsets[:-1] != table["first"]).any():
-        raise cursor.damaged("the states do not account for the arcs")
+        cursor.fail("the states do not account for the arcs")
     return table["final"].copy(), offsets, array(ARC, arcs)
 
 
-def _vector_body(cursor: _Cursor, states: int) -> tuple[Floats, Ints, np.ndarray]:
-    body = np.frombuffer(cursor.take((len(cursor.content) - cursor.position) // 4 * 4), "<i4").copy()
+def _vector_body(cursor: Cursor, states: int) -> tuple[Floats, Ints, np.ndarray]:
+    body = cursor.array("i4", cursor.left // 4).copy()
     offsets = np.zeros(len(body) // 3 + 1, np.int64)
     found = _walk_states(body, offsets)
     if found < 0 or states not in (found, -1):  # a file written to a pipe may not know its count
-        raise cursor.damaged("the file is cut short or damaged")
+        cursor.fail("it is cut short or damaged")
     offsets = offsets[: found + 1].copy()
     heads, is_arc = _vector_layout(offsets)
     return body[heads].view("<f4"), offsets, body[is_arc].view(ARC)

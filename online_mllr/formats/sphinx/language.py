@@ -1,13 +1,11 @@
 """Sphinx's binary language models: the bit-packed trie of .lm.bin, and the older DMP."""
 
 import math
-from typing import NoReturn
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.errors import InputError
+from online_mllr.formats.cursor import Cursor
 from online_mllr.formats.files import PathLike, read_bytes
 from online_mllr.formats.text import composed, decode
 from online_mllr.language.ngrams import END, START, Listed, NgramModel, check_size
@@ -25,32 +23,16 @@ def is_sphinx_lm(head: bytes) -> bool:
 
 
 def read_sphinx_lm(path: PathLike, most: float = math.inf) -> NgramModel:
-    return NgramModel.of(*_read_lists(_Reader(path), most))
+    reader = _Reader(read_bytes(path), path, "The language model is damaged; copy or convert it again.")
+    with np.errstate(over="ignore", invalid="ignore"):  # damage is reported once it is found
+        lists = (_read_trie if reader.content.startswith(_TRIE) else _read_dmp)(reader, most)
+    del reader  # so that the file's bytes are freed before the model is built
+    return NgramModel.of(*lists)
 
 
-class _Reader:
-    def __init__(self, path: PathLike) -> None:
-        self.path, self.content, self.position, self.order = path, read_bytes(path), 0, "<"
-
-    def fail(self, problem: str) -> NoReturn:
-        raise InputError(f"{self.path}: {problem}. The language model is damaged; copy or convert it again.")
-
-    def take(self, kind: DTypeLike, count: int, what: str) -> np.ndarray:
-        dtype = np.dtype(kind).newbyteorder("<" if self.order == "<" else ">")
-        if not 0 <= count * dtype.itemsize <= len(self.content) - self.position:
-            self.fail(f"it ends before its {what} do, at byte {len(self.content):,}")
-        values = np.frombuffer(self.content, dtype, count, self.position)
-        self.position += values.nbytes
-        return values
-
-    def number(self, what: str) -> int:
-        return int(self.take("i4", 1, what)[0])
-
-    def counted(self, kind: DTypeLike, what: str) -> np.ndarray:
-        return self.take(kind, self.number(what), what)
-
+class _Reader(Cursor):
     def vocabulary(self, count: int) -> list[str]:
-        text = decode(self.counted("u1", "words").tobytes().replace(b"\0", b"\n"), str(self.path))
+        text = decode(self.counted("u1").tobytes().replace(b"\0", b"\n"), self.name)
         words = composed(text).split("\n")[:-1]
         if len(words) != count or not count:
             self.fail(f"it promises {count} words, but spells {len(words)}")
@@ -75,28 +57,23 @@ class _Reader:
         return Listed(words, *costs)
 
 
-def _read_lists(reader: _Reader, most: float) -> tuple[list[str], list[Listed]]:
-    with np.errstate(over="ignore", invalid="ignore"):  # damage is reported once it is found
-        return (_read_trie if reader.content.startswith(_TRIE) else _read_dmp)(reader, most)
-
-
 def _read_trie(reader: _Reader, most: float) -> tuple[list[str], list[Listed]]:
     """It runs backwards: a child is its parent with one earlier word."""
-    reader.position = len(_TRIE)
-    counts = reader.take("u4", int(reader.take("u1", 1, "counts")[0]), "counts").tolist()
+    reader.place = len(_TRIE)
+    counts = reader.ints(reader.ints(1, "u1")[0], "u4")
     if not counts:
         reader.fail("its order is 0")
-    check_size(reader.path, sum(counts), most)
-    reader.take("i4", len(counts) > 1, "tables")
-    tables = [reader.take("f4", 1 << _CODE_BITS, "tables") for _ in range(2 * len(counts) - 3)]
-    unigrams = reader.take("f4,f4,u4", counts[0] + 1, "unigrams")
+    check_size(reader.name, sum(counts), most)
+    reader.array("i4", len(counts) > 1)  # unused
+    tables = [reader.array("f4", 1 << _CODE_BITS) for _ in range(2 * len(counts) - 3)]
+    unigrams = reader.array("f4,f4,u4", counts[0] + 1)
     ids, firsts = np.arange(counts[0], dtype=np.int32), unigrams["f2"]
     orders = [reader.listed(ids[:, None], unigrams["f0"][:-1], unigrams["f1"][:-1], _TRIE_STEP)]
     for index, count in enumerate(counts[1:]):
         middle = index + 2 < len(counts)
         widths = [counts[0].bit_length(), _CODE_BITS]
         widths += [_CODE_BITS, counts[index + 2].bit_length()] if middle else []
-        packed = reader.take("u1", ((count + 1) * sum(widths) + 7) // 8 + 8, f"{index + 2}-grams")
+        packed = reader.array("u1", ((count + 1) * sum(widths) + 7) // 8 + 8)
         parents = reader.owners(firsts, count)  # the header may count a few more than there are
         columns = _unpack(packed, widths, len(parents) + 1)
         words = np.column_stack([reader.look_up(ids, columns[0][:-1], "word"), orders[-1].words[parents]])
@@ -119,20 +96,20 @@ def _unpack(packed: Ints, widths: list[int], count: int) -> list[Ints]:
 
 def _read_dmp(reader: _Reader, most: float) -> tuple[list[str], list[Listed]]:
     reader.order = "<" if reader.content[0] else ">"
-    reader.counted("u1", "names")
-    reader.counted("u1", "names")
-    if (size := reader.number("counts")) <= 0:  # it is a version, and a time and notes follow
-        reader.number("notes")
-        while len(reader.counted("u1", "notes")):
+    reader.counted("u1")  # the signature
+    reader.counted("u1")  # the name of the file that it was made from
+    if (size := reader.ints(1)[0]) <= 0:  # it is a version, and a time and notes follow
+        reader.ints(1)
+        while len(reader.counted("u1")):
             pass
-        size = reader.number("counts")
-    pairs, triples = reader.number("counts"), reader.number("counts")
+        size = reader.ints(1)[0]
+    pairs, triples = reader.ints(2)
     if min(size, pairs, triples) < 0:
         reader.fail("it counts fewer than no n-grams")
-    check_size(reader.path, size + pairs + triples, most)
-    unigrams = reader.take("i4,f4,f4,i4", size + 1, "unigrams")
-    bigrams = reader.take("u2", 4 * (pairs + 1) * (pairs > 0), "bigrams").reshape(-1, 4)
-    trigrams = reader.take("u2", 2 * triples, "trigrams").reshape(-1, 2)
+    check_size(reader.name, size + pairs + triples, most)
+    unigrams = reader.array("i4,f4,f4,i4", size + 1)
+    bigrams = reader.array("u2", 4 * (pairs + 1) * (pairs > 0)).reshape(-1, 4)
+    trigrams = reader.array("u2", 2 * triples).reshape(-1, 2)
     ids = np.arange(size, dtype=np.int32)
     orders = [reader.listed(ids[:, None], unigrams["f1"][:-1], unigrams["f2"][:-1], _DMP_STEP)]
 
@@ -145,10 +122,10 @@ def _read_dmp(reader: _Reader, most: float) -> tuple[list[str], list[Listed]]:
         orders.append(reader.listed(words, own, onward, _DMP_STEP))
 
     if pairs:
-        logarithms = reader.counted("f4", "probabilities")
-        add(bigrams[:-1], unigrams["f3"], logarithms, reader.counted("f4", "back-offs") if triples else None)
+        logarithms = reader.counted("f4")
+        add(bigrams[:-1], unigrams["f3"], logarithms, reader.counted("f4") if triples else None)
     if pairs and triples:
-        logarithms, bases = reader.counted("f4", "probabilities"), reader.counted("i4", "trigrams")
+        logarithms, bases = reader.counted("f4"), reader.counted("i4")
         places = np.arange(len(orders[1].costs) + 1)
         firsts = reader.look_up(bases, places >> _SEGMENT_BITS, "place") + bigrams[places, 3]
         add(trigrams, firsts, logarithms, None)

@@ -7,7 +7,7 @@ import numpy as np
 from online_mllr._arrays import Bools, Ints
 from online_mllr.errors import InputError
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.sphinx.binary import Cursor
+from online_mllr.formats.sphinx.binary import ModelCursor
 from online_mllr.formats.text import Line, composed, decode, split_lines
 
 _POSITIONS = {"i": 0, "b": 1, "e": 2, "s": 3}
@@ -33,7 +33,7 @@ class Definition(NamedTuple):
 
 
 def read_mdef(path: PathLike) -> Definition:
-    cursor = Cursor(path)
+    cursor = ModelCursor(path)
     mdef = _binary(cursor) if cursor.content[:4] in (b"BMDF", b"FDMB") else _text(cursor)
     count = len(mdef.names)
     if not 0 < len(set(mdef.names)) == count <= _MOST_PHONES:
@@ -47,7 +47,7 @@ def read_mdef(path: PathLike) -> Definition:
     return mdef
 
 
-def _binary(cursor: Cursor) -> Definition:
+def _binary(cursor: ModelCursor) -> Definition:
     cursor.order = "<" if cursor.array("u1", 4).tobytes() == b"BMDF" else ">"
     version, described = cursor.ints(2)
     if version > 1:
@@ -63,7 +63,7 @@ def _binary(cursor: Cursor) -> Definition:
     cursor.array("u1", (start - cursor.place) % 4)
     cursor.array("u8", nodes)
     rows = cursor.array(_PHONE, phones)
-    table = cursor.array("u2", cursor.ints(1)[0])
+    table = cursor.counted("u2")
     if (
         len(table) != sequences * states
         or not 0 <= rows["sequence"].min() <= rows["sequence"].max() < sequences
@@ -72,7 +72,7 @@ def _binary(cursor: Cursor) -> Definition:
     if phones * states > 1 << 26:
         cursor.fail(f"{phones} phones of {states} states are too many")
     return Definition(
-        [composed(decode(name, str(cursor.path))) for name in names],
+        [composed(decode(name, cursor.name)) for name in names],
         rows["about"][:bases, 0] != 0,
         rows["about"][bases:].astype(int),
         rows["matrix"].astype(int),
@@ -81,8 +81,8 @@ def _binary(cursor: Cursor) -> Definition:
     )
 
 
-def _text(cursor: Cursor) -> Definition:
-    source = str(cursor.path)
+def _text(cursor: ModelCursor) -> Definition:
+    source = cursor.name
     lines = [
         line for line in split_lines(composed(decode(cursor.content, source)), source) if line.text[0] != "#"
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.formats.files import PathLike
-from online_mllr.formats.sphinx.binary import Cursor, S3Reader, s3_bytes
+from online_mllr.formats.sphinx.binary import ModelCursor, S3Reader, s3_bytes
 
 VARIANCE_FLOOR, _WEIGHT_FLOOR, _TRANSITION_FLOOR = 1e-4, 1e-7, 1e-4  # PocketSphinx's defaults
 _SETTING = re.compile(rb"(\w+) (\d{1,9})\0?")
@@ -44,7 +44,7 @@ def mixture_weights_bytes(weights: Floats) -> bytes:
 
 def read_sendump(path: PathLike, shape: tuple[int, int, int]) -> Floats:
     """The weights as they stand, in float32. The file need not state its `shape`: senones, streams, codewords."""
-    cursor, (senones, streams, size) = Cursor(path), shape
+    cursor, (senones, streams, size) = ModelCursor(path), shape
     if not 1 <= cursor.ints(1)[0] <= 999:
         cursor.order = ">"
     cursor.place, settings = 0, {}
