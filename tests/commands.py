@@ -11,7 +11,7 @@ from typing import NamedTuple
 import soundfile
 
 from online_mllr.cli.main import run
-from online_mllr.formats.audio import read_audio
+from online_mllr.formats.audio import open_audio
 from online_mllr.formats.text import read_keyed, read_transcripts
 from online_mllr.models.loading import BUNDLED
 
@@ -50,7 +50,7 @@ def shell(line, *arguments):
 @cache
 def sentences():
     """The samples (n,) in ±1 and the words of each, but the first: of an unknown voice it may give no words."""
-    sound, text = read_audio(DEMO / "synthetic.ogg")[0], read_transcripts(DEMO / "text")
+    sound, text = open_audio(DEMO / "synthetic.ogg").read(), read_transcripts(DEMO / "text")
     spans = {key: map(float, line.fields[1:]) for key, line in read_keyed(DEMO / "segments").items()}
     return [(sound[round(a * RATE) : round(b * RATE)], list(text[key])) for key, (a, b) in spans.items()][1:]
 

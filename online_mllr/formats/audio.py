@@ -131,12 +131,6 @@ def piped_audio(stream: BufferedReader, name: str) -> Audio:
     return Audio(recording.rate, partial(_blocks, recording))
 
 
-def read_audio(path: PathLike) -> tuple[Floats, int]:
-    """All of a file's samples, and their rate."""
-    audio = open_audio(path)
-    return audio.read(), audio.rate
-
-
 def read_riff(stream: BufferedReader) -> bytes:
     """One WAV file from the middle of an archive."""
     header = stream.read(8)

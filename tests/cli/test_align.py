@@ -6,7 +6,7 @@ import soundfile
 from praatio import textgrid
 
 from online_mllr.errors import InputError
-from online_mllr.formats.audio import read_audio
+from online_mllr.formats.audio import open_audio
 from online_mllr.formats.textgrid import Interval, encode_textgrid, read_textgrid
 from online_mllr.formats.transcripts import read_labels
 from online_mllr.models.loading import BUNDLED
@@ -21,7 +21,7 @@ TURNS = {
 
 @pytest.fixture(scope="module")
 def sound():
-    return read_audio(DEMO / "synthetic.ogg")[0][: round(7.43 * RATE)]
+    return open_audio(DEMO / "synthetic.ogg").read()[: round(7.43 * RATE)]
 
 
 @pytest.fixture

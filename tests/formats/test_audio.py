@@ -10,7 +10,7 @@ import soundfile
 
 from online_mllr.errors import InputError
 from online_mllr.formats import recording
-from online_mllr.formats.audio import Segment, open_audio, read_audio
+from online_mllr.formats.audio import Segment, open_audio
 from tests.formats.forms import feed_stdin, saved
 
 RATE = 16000
@@ -50,8 +50,8 @@ def test_each_form_is_the_same_sound_and_is_refused_if_cut_short(tmp_path, conta
     content = encoded(sound, container, subtype)
     path = saved(tmp_path / "my é.WAV", content)
     for source in (path, f"cat '{path}' |"):
-        samples, rate = read_audio(source)
-        assert (rate, samples.dtype, samples.shape) == (RATE, np.float32, sound.shape)
+        samples = (audio := open_audio(source)).read()
+        assert (audio.rate, samples.dtype, samples.shape) == (RATE, np.float32, sound.shape)
         assert np.std(samples - sound) <= tolerance
     for size in (len(content) * 3 // 4, 30):
         with pytest.raises(InputError, match=r"cut.wav: .*(cut short|cannot be read as audio)"):
@@ -60,8 +60,8 @@ def test_each_form_is_the_same_sound_and_is_refused_if_cut_short(tmp_path, conta
 
 @pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000, 96000])
 def test_the_rate_is_reported_not_changed(tmp_path, rate):
-    samples, found = read_audio(saved(tmp_path / "a.wav", encoded(rate=rate)))
-    assert (found, len(samples)) == (rate, len(SOUND))
+    audio = open_audio(saved(tmp_path / "a.wav", encoded(rate=rate)))
+    assert (audio.rate, len(audio.read())) == (rate, len(SOUND))
 
 
 def test_channels_are_mixed_or_chosen(tmp_path):

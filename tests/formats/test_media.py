@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from online_mllr.errors import InputError
-from online_mllr.formats.audio import Segment, open_audio, read_audio
+from online_mllr.formats.audio import Segment, open_audio
 from online_mllr.formats.audio_kinds import identify
 from tests.formats.forms import feed_stdin, saved
 
@@ -44,7 +44,8 @@ def mismatch(samples, delays=range(1200)):
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_is_the_same_sound_by_its_content(tmp_path, monkeypatch, form):
     content = encoded(*FORMS[form])
-    samples, rate = read_audio(path := saved(tmp_path / "sound", content))
+    audio = open_audio(path := saved(tmp_path / "sound", content))
+    samples, rate = audio.read(), audio.rate
     assert rate == RATE
     assert 0 <= len(samples) - len(SOUND) < 2500
     assert mismatch(samples, range(1200) if form in ("aac", "wav", "mp2") else [0]) < 0.03
@@ -64,20 +65,20 @@ def test_a_browsers_recording_has_no_length_and_keeps_its_channels(tmp_path):
 def test_a_file_that_is_cut_short_is_refused(tmp_path, form):
     content = encoded(*FORMS[form])
     with pytest.raises(InputError, match=r"cut: .*cut short"):
-        read_audio(saved(tmp_path / "cut", content[: len(content) * 3 // 4]))
+        open_audio(saved(tmp_path / "cut", content[: len(content) * 3 // 4])).read()
 
 
 def test_without_pyav_the_file_and_the_cure_are_named(tmp_path, monkeypatch):
     path = saved(tmp_path / "memo.m4a", encoded(*FORMS["m4a"]))
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(InputError, match=r"memo.m4a: .*online-mllr\[media\]"):
-        read_audio(path)
+        open_audio(path).read()
 
 
 def test_a_playlist_is_not_followed(tmp_path):
     saved(tmp_path / "a.aac", encoded(*FORMS["aac"]))
     with pytest.raises(InputError, match="cannot be read as audio"):
-        read_audio(saved(tmp_path / "list.m4a", f"ffconcat version 1.0\nfile {tmp_path}/a.aac\n"))
+        open_audio(saved(tmp_path / "list.m4a", f"ffconcat version 1.0\nfile {tmp_path}/a.aac\n")).read()
 
 
 @given(st.sampled_from([-1, -1025, -3585, 1025]), st.sampled_from([3, 30, 3000]), st.integers(0, 99))
@@ -86,4 +87,4 @@ def test_raw_samples_are_never_taken_for_a_file(tmp_path, first, level, seed):
     assert identify(samples) is None
     for name in ("a.pcm", "a.wav"):
         with pytest.raises(InputError, match="rate"):
-            read_audio(saved(tmp_path / name, samples))
+            open_audio(saved(tmp_path / name, samples)).read()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import online_mllr
-from online_mllr.formats.audio import read_audio
+from online_mllr.formats.audio import open_audio
 from online_mllr.formats.text import read_keyed, read_transcripts
 from online_mllr.recognition import cutting
 from tests.commands import DEMO, RATE
@@ -23,7 +23,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def sound():
-    return read_audio(DEMO / "synthetic.ogg")[0]
+    return open_audio(DEMO / "synthetic.ogg").read()
 
 
 @pytest.fixture
@@ -135,7 +135,8 @@ def test_a_model_that_suits_the_speech_poorly_still_places_every_word(shared):
     corpus = shared / "reference" / "mfa" / "corpus"
     text = (corpus / "acoustic_corpus.lab").read_text()
     weak = online_mllr.load_model(shared / "reference/htk-audio/prosodylab/eng.zip")
-    result = online_mllr.align(weak, *read_audio(corpus / "acoustic_corpus.wav"), text)
+    audio = open_audio(corpus / "acoustic_corpus.wav")
+    result = online_mllr.align(weak, audio.read(), audio.rate, text)
     assert result.text.split() == text.split()
     assert abs(next(word for word in result.words if word.text == "intensity").end - 13.9) < 0.3
 

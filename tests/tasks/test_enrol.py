@@ -9,7 +9,7 @@ import pytest
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.cli.main import run
 from online_mllr.errors import InputError
-from online_mllr.formats.htk.features import read_features
+from online_mllr.formats.htk.features import read_parameters
 from online_mllr.formats.htk.mmf import read_mmf
 from online_mllr.formats.htk.tmf import read_tmf, transforms_of
 from online_mllr.formats.inputs import open_inputs
@@ -67,7 +67,9 @@ def mixtures_of(path):
 def test_the_log_likelihood_is_headapts(htk, monophones):
     aligner, model = monophones.aligner(), AdaptedModel(monophones.acoustic.mixtures)
     total = sum(
-        aligner.posteriors(model, read_features(htk / "feat" / f"{key}.mfc"), aligner.graph(phones, True))[1]
+        aligner.posteriors(
+            model, read_parameters(htk / "feat" / f"{key}.mfc").frames, aligner.graph(phones, True)
+        )[1]
         for key, phones in read_labels(htk / "phones.mlf").named.items()
     )
     assert total / 4134 == pytest.approx(-75.12878, abs=2e-5)
@@ -251,7 +253,7 @@ def test_the_work_can_be_sent_elsewhere(htk, monophones):
 
 def test_one_utterance_raises_its_likelihood_or_changes_nothing(htk, monophones):
     speaker, aligner = Speaker(monophones, None, None, {}), monophones.aligner()
-    features, words = read_features(htk / "feat/cen3-fcaw-b.mfc"), ["one", "three", "seven"]
+    features, words = read_parameters(htk / "feat/cen3-fcaw-b.mfc").frames, ["one", "three", "seven"]
     before = aligner.posteriors(speaker.adapted, features, aligner.graph(words))[1]
     with pytest.raises(InputError, match="do not align"):
         enrol(speaker, aligner, features, words * 20)

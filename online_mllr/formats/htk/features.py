@@ -51,10 +51,6 @@ def is_feature_file(path: PathLike) -> bool:
         return _header(stream.read(_HEADER_BYTES), os.fstat(stream.fileno()).st_size) is not None
 
 
-def read_features(path: PathLike) -> Floats:
-    return read_parameters(path).frames
-
-
 def read_parameters(path: PathLike) -> Parameters:
     """From a plain, compressed (_C) or checksummed (_K) file of either byte order."""
     with open_input(path) as stream:

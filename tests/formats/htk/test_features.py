@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from online_mllr.errors import InputError
-from online_mllr.formats.htk.features import is_feature_file, read_features
+from online_mllr.formats.htk.features import is_feature_file, read_parameters
 
 FRAMES = np.random.default_rng(0).normal(0, 10, (50, 13)).astype(np.float32)
 MFCC, COMPRESSED, CHECKSUM = 6, 0o2000, 0o10000
@@ -32,18 +32,18 @@ def encode(kind, order=">"):
 def test_every_storage_gives_the_frames(tmp_path, caplog, flags, order):
     (path := tmp_path / "a.mfc").write_bytes(encode(MFCC | flags, order))
     assert is_feature_file(path)
-    np.testing.assert_allclose(read_features(path), FRAMES, atol=1e-3 if flags & COMPRESSED else 0)
+    np.testing.assert_allclose(read_parameters(path).frames, FRAMES, atol=1e-3 if flags & COMPRESSED else 0)
     assert not caplog.text
 
 
 def test_a_wrong_checksum_is_reported(tmp_path, caplog):
     (path := tmp_path / "a.mfc").write_bytes(encode(MFCC | CHECKSUM)[:-3] + b"\1\2\3")
-    read_features(path)
+    read_parameters(path)
     assert "checksum" in caplog.text
 
 
 def test_the_reference_speaker(shared):
-    frames = [read_features(path) for path in (shared / "reference/htk/feat").iterdir()]
+    frames = [read_parameters(path).frames for path in (shared / "reference/htk/feat").iterdir()]
     assert np.concatenate(frames).shape == (4134, 39)
 
 
@@ -60,7 +60,7 @@ def test_faults_are_named(tmp_path, content, message):
     (path := tmp_path / "a.mfc").write_bytes(content)
     assert is_feature_file(path)
     with pytest.raises(InputError, match=message):
-        read_features(path)
+        read_parameters(path)
 
 
 @pytest.mark.parametrize(
