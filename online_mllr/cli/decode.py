@@ -56,6 +56,7 @@ from online_mllr.errors import OptionError
 )
 @click.option(
     "--write-symbols",
+    "symbols",
     type=options.PATH,
     metavar="FILE",
     help="Also write the words.txt that spells the lattices' words.",
@@ -77,7 +78,7 @@ def command(
     transforms: tuple[str, ...],
     write_alignments: str | None,
     write_lattices: str | None,
-    write_symbols: Path | None,
+    symbols: Path | None,
     jobs: int,
     scheduler: str | None,
     shard: str,
@@ -95,9 +96,9 @@ def command(
       online-mllr decode scp:feats.scp --utt2spk utt2spk --model exp/tri3 --adapt static
     """
     from online_mllr.cli.report.reporter import Reporter
-    from online_mllr.formats.files import write_bytes
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.formats.pipes import open_sink
+    from online_mllr.formats.text import write_symbols
     from online_mllr.models.trees import load_tree
     from online_mllr.parallel.sharding import Shard
     from online_mllr.speaker.imports import read_imported
@@ -130,9 +131,8 @@ def command(
         loaded, chosen, classes, profiles, given, keep_pauses=bool(write_alignments or write_lattices)
     )
     nbest = loaded.settings(batch.options).results.nbest
-    if write_symbols:
-        symbols = sorted({**loaded.words, 0: "<eps>"}.items())
-        write_bytes(write_symbols, "".join(f"{word} {number}\n" for number, word in symbols).encode())
+    if symbols:
+        write_symbols(symbols, {**loaded.words, 0: "<eps>"})
     several = len(utterances.speaker_sizes or ()) > 1  # a job of its own would hold back a stream's words
     executor, tally, seconds = options.executor(jobs if several else 1, scheduler), Tally(), 0.0
     with (

@@ -26,22 +26,8 @@ _RAW_SUFFIXES = (".raw", ".pcm")
 SUFFIXES = (
     *(".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".nist"),
     *(".aif", ".aiff", ".au", ".caf", ".w64", ".rf64", ".aifc", ".bwf", ".mp2", ".spx", *_RAW_SUFFIXES),
-    *(
-        ".m4a",
-        ".m4b",
-        ".aac",
-        ".mp4",
-        ".mov",
-        ".3gp",
-        ".webm",
-        ".weba",
-        ".mka",
-        ".mkv",
-        ".wma",
-        ".amr",
-        ".avi",
-    ),
-    *(".m4v", ".wmv", ".flv", ".mpg", ".wv", ".ape", ".snd", ".voc"),
+    *(".m4a", ".m4b", ".aac", ".mp4", ".mov", ".3gp", ".webm", ".weba", ".mka", ".mkv", ".wma", ".amr"),
+    *(".avi", ".m4v", ".wmv", ".flv", ".mpg", ".wv", ".ape", ".snd", ".voc"),
     *(".tta", ".mpc", ".dts", ".ra", ".aax", ".m4p", ".eac3"),  # these and the next are refused by name
     *(".ac3", ".gsm", ".shn", ".wv1", ".wv2", ".ul", ".al", ".vox", ".dss", ".ds2"),
 )

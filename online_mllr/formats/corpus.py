@@ -16,6 +16,7 @@ from online_mllr.formats.htk.features import is_feature_file
 from online_mllr.formats.text import composed
 
 ONLY_SPEAKER = "speaker"
+_MACOS_NOTES = "._"  # before the name of the file that they are about
 _FEATURE_SUFFIXES = (".mfc", ".mfcc", ".plp", ".fbk", ".fbank", ".htk")
 
 _log = logging.getLogger(__name__)
@@ -82,9 +83,7 @@ def walk(folder: Path) -> Iterator[Path]:
         for name in sorted(names):
             if not name.startswith("."):
                 yield Path(parent, name)
-            elif not name.startswith("._") and name.lower().endswith(
-                audio.SUFFIXES
-            ):  # macOS's notes on a file
+            elif not name.startswith(_MACOS_NOTES) and name.lower().endswith(audio.SUFFIXES):
                 _log.warning("%s is left out, as it is hidden. Rename it to use it.", Path(parent, name))
 
 

@@ -16,10 +16,7 @@ from online_mllr.formats.htk.features import Parameters, is_feature_file, read_p
 from online_mllr.formats.kaldi.matrices import read_matrix
 from online_mllr.formats.kaldi.scp import Location, list_folder, locations, read_list
 from online_mllr.formats.kaldi.stream import BINARY_MARK, Reader
-from online_mllr.formats.kaldi.tables import (
-    Entry,
-    load_location,
-)
+from online_mllr.formats.kaldi.tables import Entry, load_location
 from online_mllr.formats.pipes import describe, is_path
 from online_mllr.formats.text import by_key
 

@@ -213,11 +213,12 @@ def named_path(folder: Path, name: str, suffix: str = "") -> Path:
         present = os.listdir(folder)  # noqa: PTH208 (there may be thousands)
     except (OSError, ValueError):
         present = []
-    taken = plain not in present and (apart in present or _folded(plain) in map(_folded, present))
+    taken = plain not in present and (apart in present or folded(plain) in map(folded, present))
     return folder / (apart if taken else plain)
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """The same for names that differ only in case or in the coding of accents, which compete for a file."""
     return unicodedata.normalize("NFD", name).casefold()
 
 

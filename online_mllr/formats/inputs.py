@@ -15,6 +15,7 @@ from online_mllr._arrays import Floats
 from online_mllr.errors import InputError
 from online_mllr.formats import corpus
 from online_mllr.formats.audio import Audio, Source, open_audio
+from online_mllr.formats.corpus import ONLY_SPEAKER
 from online_mllr.formats.entries import (
     Loaded,
     file_entry,
@@ -26,18 +27,10 @@ from online_mllr.formats.entries import (
 from online_mllr.formats.files import exists, is_file, is_folder
 from online_mllr.formats.htk.features import Parameters
 from online_mllr.formats.kaldi.data import read_recordings, read_speakers, read_utt2spk
-from online_mllr.formats.kaldi.tables import (
-    Entry,
-    Specifier,
-    failing,
-    is_archive,
-    read_table,
-    skip_bad,
-)
+from online_mllr.formats.kaldi.tables import Entry, Specifier, failing, is_archive, read_table, skip_bad
 from online_mllr.formats.pipes import describe, is_path
 from online_mllr.formats.transcripts import Transcripts, read_beside, read_labels
 
-ONLY_SPEAKER = corpus.ONLY_SPEAKER
 MAX_FEATURE = 1e9  # its square, summed over days of frames, is still finite in single precision
 _NOBODY = "(no speaker)"  # of bad utterances that must not count toward a real speaker's size
 _LIST_SUFFIXES = (".scp", ".scp.gz", ".list", ".lst", ".txt")

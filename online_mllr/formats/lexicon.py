@@ -111,9 +111,8 @@ class _Entries(Mapping[str, tuple[Pronunciation, ...]]):
         if fields and fields[0].startswith("[") and fields[0].endswith("]"):
             output, fields = fields[0][1:-1], fields[1:]
         count = self._count_numbers(fields)
-        if (
-            count == len(fields) and output is None
-        ):  # HTK's sentence marks, such as `!ENTER []`, have no sound
+        # HTK's sentence marks, such as `!ENTER []`, have no sound.
+        if count == len(fields) and output is None:
             line.fail(f"{word[:60]} has no phones. Write them after the word, with spaces between.")
         probability, pauses = _weights(line, fields[:count])
         return Pronunciation(tuple(fields[count:]), probability, output, pauses)

@@ -13,10 +13,8 @@ from online_mllr._arrays import Floats
 
 _WINDOW, _SHIFT = 0.05, 0.01  # seconds; the window has three periods of a low voice
 _BAND = (70, 2000)  # Hz
-_ENVELOPE, _LOW_HARMONICS = (
-    200,
-    800,
-)  # Hz: how smooth the envelope is, and where a comb's teeth are half as long
+_ENVELOPE = 200  # Hz: how smooth it is
+_LOW_HARMONICS = 800  # Hz: where a comb's teeth are half as long
 _PEAK = 5  # bins from the middle of a tone to its edge
 _PITCHES = np.geomspace(60, 500, 213)  # a hundredth apart
 _GLIDE = 5  # pitches a frame
@@ -51,9 +49,8 @@ def _pitch_strength(frames: Floats, rate: int) -> float:
     window, band, flatten, combs = _tables(rate)
     spectra = np.abs(np.fft.rfft(frames * window, 2 * len(window))[:, band])
     apart = abs(np.arange(len(flatten)) - spectra.argmax(1)[:, None]) >= _PEAK
-    second = (spectra * apart).max(
-        1, keepdims=True
-    )  # the highest peak is cut to the next: a beep has no other
+    # The highest peak is cut to the next: a beep has no other.
+    second = (spectra * apart).max(1, keepdims=True)
     ripples = (np.log(np.minimum(spectra, second) + 1e-3 * second + 1e-9) @ flatten).clip(-1, 1)
     scores = totals = ripples @ combs / (np.linalg.norm(ripples, axis=1, keepdims=True) + 1e-3)
     for later in range(1, _VOWEL):

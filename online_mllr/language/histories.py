@@ -8,9 +8,8 @@ import numpy as np
 from online_mllr._arrays import Floats, Ints
 from online_mllr.language.ngrams import END, START, NgramModel
 
-COST_STEP = np.float32(
-    1 / 256
-)  # costs are whole numbers of these, since a processor finds their least far sooner
+# Costs are whole numbers of these, since a processor finds their least far sooner.
+COST_STEP = np.float32(1 / 256)
 NEVER = np.iinfo(np.int16).max
 # A history's successors end where the next one's begin. History 0 is the empty one, which lists every leaf.
 HISTORY = np.dtype([("first", "u4"), ("shorter", "u4"), ("backoff", "f4")])

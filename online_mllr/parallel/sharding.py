@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import count
 
 from online_mllr.errors import OptionError
-from online_mllr.formats.inputs import ONLY_SPEAKER, Inputs, Utterance
+from online_mllr.formats.corpus import ONLY_SPEAKER
+from online_mllr.formats.inputs import Inputs, Utterance
 
 
 @dataclass(frozen=True)

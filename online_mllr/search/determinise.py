@@ -72,9 +72,10 @@ def _expand(
     """Fill `states`, `arcs` and the links `taken` by those. Returns how many of the two, or zeros for want of room."""
     nodes = len(offsets) - 1
     offers, via, after = np.full(nodes, np.inf), np.empty(nodes, np.int32), np.empty(nodes, np.int32)
+    reached = offers, via, after
     cells[0]["hash"], cells[0]["regret"], cells[0]["seen"] = 0, 0.0, -1
     offers[0], via[0], after[0] = 0.0, -1, 0
-    used, listed = _close(links, offsets, regrets, (offers, via, after), (0, 0), beam, cells, exits, 1, 0)
+    used, listed = _close(links, offsets, regrets, reached, (0, 0), beam, cells, exits, 1, 0)
     if not used:
         return 0, 0
     states[_FINAL]["earliest"] = nodes
@@ -106,18 +107,8 @@ def _expand(
             target, root = _FINAL, best
             if word != END:
                 limit, regret = cells[best]["regret"] + beam, cells[best]["regret"] - base + so_far
-                grown, end = _close(
-                    links,
-                    offsets,
-                    regrets,
-                    (offers, via, after),
-                    (low, high),
-                    limit,
-                    cells,
-                    exits,
-                    used,
-                    listed,
-                )
+                span = low, high
+                grown, end = _close(links, offsets, regrets, reached, span, limit, cells, exits, used, listed)
                 if not grown or found == len(states):
                     return 0, 0
                 root, identity = _common_root(cells, exits[listed:end], count)
@@ -134,13 +125,8 @@ def _expand(
             if end < 0 or count == len(arcs):
                 return 0, 0
             arc = arcs[count]
-            arc["source"], arc["target"], arc["word"], arc["first"], arc["end"] = (
-                source,
-                target,
-                word,
-                steps,
-                end,
-            )
+            arc["source"], arc["target"], arc["word"] = source, target, word
+            arc["first"], arc["end"] = steps, end
             count, steps = count + 1, end
     return found, count
 

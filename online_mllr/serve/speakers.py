@@ -8,7 +8,7 @@ import unicodedata
 from pathlib import Path
 
 from online_mllr.errors import InputError, OutputError
-from online_mllr.formats.files import exists, write_error
+from online_mllr.formats.files import exists, folded, write_error
 from online_mllr.models.model import Model
 from online_mllr.serve.limits import Close, Refusal
 from online_mllr.speaker.profile import Profile, profile_path, profile_speaker, state_of
@@ -44,16 +44,16 @@ class Speakers:
                 'This server keeps no profiles. Leave "speaker" out, or start it with --profiles DIR.'
             )
         with self._returned:
-            if not self._returned.wait_for(lambda: _key(name) not in self._lent, _HANDOVER):
+            if not self._returned.wait_for(lambda: folded(name) not in self._lent, _HANDOVER):
                 raise Refusal(
                     "Another connection has this speaker. Close it, or use another name.", Close.BUSY
                 )
-            self._lent.add(_key(name))
+            self._lent.add(folded(name))
         return Loan(self, name, profile_path(self.folder, unicodedata.normalize("NFC", name)))
 
     def take_back(self, name: str) -> None:
         with self._returned:
-            self._lent.remove(_key(name))
+            self._lent.remove(folded(name))
             self._returned.notify_all()
 
     def load(self, path: Path) -> Profile:
@@ -109,8 +109,3 @@ class Loan:
                 self._speakers.unsaved += self._unsaved is not None
                 self._speakers.take_back(self._name)
             self._path = self._unsaved = None
-
-
-def _key(name: str) -> str:
-    """Names that differ only in case or in the coding of accents compete for a file, until one of them is saved."""
-    return unicodedata.normalize("NFD", name).casefold()

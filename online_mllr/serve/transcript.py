@@ -62,9 +62,8 @@ class Transcript:
         self._count += 1
         self._latest = self._service.speaker(profile)
         self._lines.append(line)
-        if (
-            learned > 1
-        ):  # a guest has taken over a profile that was hardly begun, so these lines are not its story
+        # A guest has taken over a profile that was hardly begun, so these lines are not its story.
+        if learned > 1:
             self._trailing = self._service.speaker(profile)
             for each in self._lines:
                 each.alignment, each.is_open = None, False

@@ -27,9 +27,8 @@ def unstressed(name: str) -> str:
 def phones_of(lexicon: Lexicon) -> Phones:
     """Phone 1 is the pause. Silence phones also have an unmarked form, for use between words."""
     spelled = lexicon.phones
-    used = sorted(
-        set(spelled if has_tones(spelled) else map(unstressed, spelled)) - {"sp"}
-    )  # HTK's pause ends each word
+    # HTK's short pause ends each word.
+    used = sorted(set(spelled if has_tones(spelled) else map(unstressed, spelled)) - {"sp"})
     pause = next((name for name in used if name.lower() == "sil"), "SIL")
     quiet = dict.fromkeys([pause, *(name for name in used if name.lower() in SILENCE_NAMES)])
     marked = [(name, mark) for name in quiet for mark in ("", *PLACES)]

@@ -7,6 +7,7 @@ from importlib.resources import files
 from io import StringIO
 from typing import TYPE_CHECKING
 
+from online_mllr import __version__
 from online_mllr.cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -34,16 +35,18 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
     return Html(f"<{opening}>" if name in _VOID else f"<{opening}>{content}</{name}>")
 
 
-def document(title: str, body: Html) -> str:
-    """A whole page, which runs no script and fetches nothing."""
+def document(title: str, source: str, facts: str, *parts: Html) -> str:
+    """A whole page about the inputs `source`, which runs no script and fetches nothing."""
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", title),
+        tag("title", f"{title}: {source}"),
         tag("style", Html(files(__package__).joinpath("style.css").read_text("utf-8"))),
     )
+    top = tag("h1", title), tag("p.note", f"{source} · {facts}")
+    body = tag("body", *top, *parts, tag("p.note", f"Written by online-mllr {__version__}."))
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 

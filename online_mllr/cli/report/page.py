@@ -1,10 +1,9 @@
-"""The report as one page, which runs no script and fetches nothing."""
+"""The report of `decode`: what adaptation did."""
 
 from statistics import median
 
 from matplotlib import style
 
-from online_mllr import __version__
 from online_mllr.cli.report.charts import error_chart, errors_so_far, gain_by_speaker, gain_by_utterance
 from online_mllr.cli.report.doubts import doubtful_words
 from online_mllr.cli.report.findings import Comparison, Findings
@@ -14,18 +13,16 @@ from online_mllr.cli.terminal import counted
 from online_mllr.models.model import Model
 from online_mllr.models.options import Options
 
-_TITLE = "What adaptation did"
-
 
 def page(
     findings: Findings, comparison: Comparison | None, model: Model, options: Options, source: str
 ) -> str:
     """`source` names the inputs."""
     with style.context("default"):  # a matplotlibrc might send the labels through TeX
-        body = tag(
-            "body",
-            tag("h1", _TITLE),
-            tag("p.note", f"{source} · {model.file} · {_settings(options)}"),
+        return document(
+            "What adaptation did",
+            source,
+            f"{model.file} · {_settings(options)}",
             tag("div.cards", *_cards(findings, comparison)),
             tag("div.sides", _errors(findings, comparison), _gains(findings)),
             *doubtful_words(findings.doubtful),
@@ -33,9 +30,7 @@ def page(
             *speaker_details(findings, comparison, model),
             tag("h2", "Speakers"),
             speaker_table(findings, comparison),
-            tag("p.note", f"Written by online-mllr {__version__}."),
         )
-    return document(f"{_TITLE}: {source}", body)
 
 
 def _settings(options: Options) -> str:

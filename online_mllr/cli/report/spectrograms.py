@@ -1,6 +1,7 @@
 """The report of `align`: the stretches that fit worst, each drawn as Praat would show it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from matplotlib import style
@@ -8,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
-from online_mllr import __version__
 from online_mllr._arrays import Floats
 from online_mllr.cli.fits import Fits, Stretch
 from online_mllr.cli.report.markup import Html, document, drawing, legible, tag
@@ -19,39 +19,34 @@ from online_mllr.formats.spoken import Spoken
 from online_mllr.formats.textgrid import Interval
 from online_mllr.formats.tiers import Tiers
 
-_TITLE = "What to check"
 _MARGIN, _LONGEST = 0.6, 5.0  # seconds
 _TOP, _RANGE = 5000, 55  # Hz and dB
 _WINDOW, _STEP = 0.005, 0.002  # seconds: a broad band, which shows formants and not harmonics
 _MOST_LISTED = 200
+
+_Sound = tuple[Floats, int, float]  # a view's samples, their rate, and the time of the first
 
 
 def alignment_page(fits: Fits, source: str) -> str:
     sounds = _sounds([stretch for stretch, _ in fits.worst])
     unknown = ", ".join(f"{word} ({count})" for word, count in fits.unknown.most_common(_MOST_LISTED))
     with style.context("default"):  # a matplotlibrc might send the labels through TeX
-        body = tag(
-            "body",
-            tag("h1", _TITLE),
-            tag("p.note", f"{source} · {counted(len(fits.files), 'recording')}"),
+        return document(
+            "What to check",
+            source,
+            counted(len(fits.files), "recording"),
             tag(
                 "p", "The worst stretches come first. At a fit near 0 or below, the words are probably wrong."
             ),
-            *(
-                part
-                for (each, tiers), sound in zip(fits.worst, sounds, strict=True)
-                for part in _section(each, tiers, sound)
-            ),
+            *(part for at, pair in enumerate(fits.worst) for part in _section(*pair, sounds.get(at))),
             tag("h2", "Files"),
             _table(fits),
             tag("h2", "Unknown words"),
             tag("p", unknown or "None."),
-            tag("p.note", f"Written by online-mllr {__version__}."),
         )
-    return document(f"{_TITLE}: {source}", body)
 
 
-def _section(stretch: Stretch, tiers: Tiers, sound: tuple[Floats, int, float] | None) -> list[Html]:
+def _section(stretch: Stretch, tiers: Tiers, sound: _Sound | None) -> list[Html]:
     spoken, passage = stretch
     facts = (
         f" · {passage.start:.2f} to {passage.end:.2f} s · {spoken.utterance.speaker} · fit {passage.fit:.1f}"
@@ -86,20 +81,17 @@ def _view(stretch: Stretch) -> tuple[float, float]:
     return first, min(stretch.passage.end + _MARGIN, first + _LONGEST)
 
 
-def _sounds(stretches: Sequence[Stretch]) -> list[tuple[Floats, int, float] | None]:
-    """Each view's samples, their rate and the time of the first. A long recording is read only once."""
-    sounds: list[tuple[Floats, int, float] | None] = [None] * len(stretches)
+def _sounds(stretches: Sequence[Stretch]) -> dict[int, _Sound]:
+    """By place in `stretches`, for those that have any. A long recording is read only once."""
+    sounds: dict[int, _Sound] = {}
     for spoken in dict.fromkeys(each.spoken for each in stretches):
         views = {index: _view(each) for index, each in enumerate(stretches) if each.spoken is spoken}
-        try:
-            for index, sound in _cut(spoken, views).items():
-                sounds[index] = sound
-        except InputError:  # it came through a pipe, or has gone
-            continue
+        with suppress(InputError):  # it came through a pipe, or has gone
+            sounds |= _cut(spoken, views)
     return sounds
 
 
-def _cut(spoken: Spoken, views: dict[int, tuple[float, float]]) -> dict[int, tuple[Floats, int, float]]:
+def _cut(spoken: Spoken, views: dict[int, tuple[float, float]]) -> dict[int, _Sound]:
     if not isinstance(audio := spoken.utterance.load(), Audio):
         return {}
     spans = {

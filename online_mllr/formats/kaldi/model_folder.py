@@ -108,9 +108,8 @@ def _frontend_texts(frontend: FrontEnd) -> dict[str, str]:
         if options is not None:
             files[name] = " ".join(conf_text(options).split()) + "\n"
     spliced, projected = frontend.splice is not None, frontend.lda is not None
-    if (
-        not spliced == projected == (frontend.deltas is None)
-    ):  # the scripts know only deltas, or splicing with LDA
+    # The scripts know only deltas, or splicing with LDA.
+    if not spliced == projected == (frontend.deltas is None):
         stages = (
             conf_text(Stages(frontend.deltas is not None, spliced)) + "--lda-matrix=final.mat\n" * projected
         )
