@@ -52,7 +52,7 @@ def command(
     from online_mllr.formats.inputs import open_inputs
     from online_mllr.frontend.mfcc import MfccOptions
     from online_mllr.frontend.pipeline import FrontEnd
-    from online_mllr.models.loading import load_model
+    from online_mllr.models.loading import load_without_graph
     from online_mllr.models.model import Model
     from online_mllr.tasks.features import extract, open_output
 
@@ -63,7 +63,9 @@ def command(
     if settings["cmvn"] and not processed:
         raise OptionError("Raw cepstra are not normalised. Add --processed, or leave out --cmvn.")
     utterances = open_inputs(inputs, utt2spk, raw_rate, prefer_audio=True)
-    source = FrontEnd(fill(MfccOptions(), read_conf(mfcc_config))) if mfcc_config else load_model(model)
+    source = (
+        FrontEnd(fill(MfccOptions(), read_conf(mfcc_config))) if mfcc_config else load_without_graph(model)
+    )
     tally, cmvn = Tally(), None
     if processed and isinstance(source, Model):
         cmvn = settings["cmvn"] or source.defaults.get("cmvn", "online")

@@ -26,6 +26,13 @@ def test_cepstra_agree_with_another_implementation(spoken, tmp_path):
     np.testing.assert_allclose(table(tmp_path / "text.ark")["ann-0"], expected, atol=0.02)
 
 
+def test_features_need_no_graph(spoken, tmp_path):
+    model = shutil.copytree(BUNDLED, tmp_path / "model")
+    (model / "graph/HCLG.fst").write_bytes(b"damaged")
+    command = ("features", spoken / "ann-0.wav", "--processed", "-o", "ark,t:-")
+    assert call(*command, "--model", model).out == call(*command).out != ""
+
+
 def test_a_folder_becomes_a_data_directory(spoken, tmp_path):
     assert call("features", spoken, "-o", tmp_path).status == 0
     assert [matrix.shape[1] for matrix in table(tmp_path / "feats.scp").values()] == [13] * 9
