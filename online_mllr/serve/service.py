@@ -14,6 +14,7 @@ import numpy as np
 
 from online_mllr.errors import InputError, OptionError
 from online_mllr.formats.files import PathLike
+from online_mllr.formats.lexicon import read_lexicon
 from online_mllr.graph.lexicon import listing
 from online_mllr.models.aligner import Aligner
 from online_mllr.models.model import Model
@@ -49,6 +50,8 @@ class Service:
             raise OptionError(
                 "--adapt=static needs the whole recording. Record it, and use `online-mllr decode`."
             )
+        if lexicon is not None:  # with a ready graph, only a client would find out that it is bad
+            read_lexicon(lexicon)
         self.model, self._options, self._tree, self._lexicon = model, options, tree, lexicon
         self.speakers = Speakers(model, profiles)
         self._decoders = ThreadPoolExecutor(_DECODERS, "decoder")

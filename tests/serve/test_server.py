@@ -127,13 +127,13 @@ def test_sigterm_saves_every_profile_and_reports_one_that_it_cannot(tmp_path):
         (["--token", " "], "--token is empty"),
         (["--allow-origin=app.test"], "such as http://"),
         (["--adapt=static"], "whole recording"),
+        (["--lexicon=absent.dict"], "absent.dict: cannot be read"),
         (["--profiles", f"{__file__}/below"], "cannot be written"),
     ],
 )
 def test_it_refuses_to_start(server, arguments, named):
-    ran = call(
-        "serve", f"--port={server.port}", *arguments
-    )  # which is taken, so that a mistake here cannot hang
+    # The port is taken, so that a mistake here cannot hang.
+    ran = call("serve", f"--port={server.port}", *arguments)
     assert ran.status == 2
     assert named in ran.err
 
