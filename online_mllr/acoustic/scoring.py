@@ -7,13 +7,14 @@ for the pdfs that its beam reaches, so most of the product is never computed.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.kernels import lanes
-from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.jit import inlined, kernel
 
 TILE = 4
 IMPOSSIBLE = -1e30  # a log density that stays finite in float32
@@ -121,6 +122,7 @@ def score_pdfs(
 ) -> None:
     """Fill `table[frame : frame + 16, pdfs]` with log likelihoods."""
     terms = columns.shape[0]
+    half = terms // 2 if lanes.FIT_A_REGISTER else 0  # four sums in single registers would wait on each other
     for index, pdf in enumerate(pdfs):
         peak, total = lanes.fill(IMPOSSIBLE), lanes.fill(0.0)
         for row in range(max(starts[pdf], 0), starts[pdf + 1], TILE):
@@ -129,13 +131,13 @@ def score_pdfs(
             )
             for offset in range(0, TILE * terms, lanes.WIDTH):
                 lanes.prefetch(coefficients, ahead * terms + offset)
-            a = b = c = d = lanes.fill(0.0)
-            for k in range(terms):
-                term = lanes.load(columns, k * columns.shape[1] + frame)
-                a = a + term * coefficients[row, k]
-                b = b + term * coefficients[row + 1, k]
-                c = c + term * coefficients[row + 2, k]
-                d = d + term * coefficients[row + 3, k]
+            a = b = c = d = e = f = g = h = lanes.fill(0.0)
+            for k in range(half):
+                a, b, c, d = _add_term(a, b, c, d, coefficients, row, columns, k, frame)
+                e, f, g, h = _add_term(e, f, g, h, coefficients, row, columns, half + k, frame)
+            for k in range(2 * half, terms):
+                a, b, c, d = _add_term(a, b, c, d, coefficients, row, columns, k, frame)
+            a, b, c, d = a + e, b + f, c + g, d + h
             top = lanes.maximum(lanes.maximum(lanes.maximum(a, b), lanes.maximum(c, d)), peak)
             total = total * lanes.exp(peak - top) + lanes.exp(a - top) + lanes.exp(b - top)
             total = total + lanes.exp(c - top) + lanes.exp(d - top)
@@ -147,6 +149,20 @@ def score_pdfs(
         else:
             for step in range(len(table) - frame):
                 table[frame + step, pdf] = lanes.lane(scores, step)
+
+
+@inlined
+def _add_term(
+    a: Any, b: Any, c: Any, d: Any, coefficients: Floats, row: int, columns: Floats, k: int, frame: int
+) -> tuple[Any, ...]:
+    """The sums of a tile's four Gaussians, with term `k` of sixteen frames."""
+    term, at = lanes.load(columns, k * columns.shape[1] + frame), np.uint64(k)
+    return (
+        a + term * coefficients[row, at],
+        b + term * coefficients[row + 1, at],
+        c + term * coefficients[row + 2, at],
+        d + term * coefficients[row + 3, at],
+    )
 
 
 @kernel

@@ -69,6 +69,18 @@ class Transitions:
             [0] + [target for phone, state, _ in rows for target, _ in self.hmms[phone][state].arcs]
         )
 
+    @cached_property
+    def rows(self) -> Ints:
+        """The row of `states` that each transition leaves."""
+        return np.concatenate([[0], np.repeat(np.arange(len(self.states)), np.diff(self.first_ids))])
+
+    @cached_property
+    def stays(self) -> Floats:
+        """The probability of the self-loop of the state that each transition leaves."""
+        loops = 1 + np.flatnonzero((self.sources == self.targets)[1:])
+        by_row = np.bincount(self.rows[loops], np.exp(self.log_probs[loops]), len(self.states))
+        return np.asarray(by_row[self.rows], float)
+
     def phone_starts(self, alignment: Ints) -> Ints:
         """The frames at which a phone begins, whether self-loops precede or follow their forward transition."""
         loops = self.sources[alignment] == self.targets[alignment]
@@ -84,8 +96,7 @@ class Transitions:
 
     def _loops_follow(self, alignment: Ints, loops: np.ndarray) -> bool:
         """Kaldi's graphs put self-loops last, so there a loop can be followed by another state."""
-        rows = np.searchsorted(self.first_ids, alignment, side="right")
-        return bool((loops & (np.diff(rows, append=-1) != 0)).any() and not loops[0])
+        return bool((loops & (np.diff(self.rows[alignment], append=-1) != 0)).any() and not loops[0])
 
     @cached_property
     def exits(self) -> np.ndarray:

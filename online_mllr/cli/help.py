@@ -24,6 +24,7 @@ _PARTS = {
         "max_passes",
         "guests",
         "recent_words",
+        "pace",
     ),
     "Clients": ("token", "allow_anyone", "allow_host", "allow_origin", "max_connections", "idle_timeout"),
     "Large runs": ("scheduler", "shard"),

@@ -33,7 +33,7 @@ from online_mllr.errors import DeviceError
 )
 @listening_options
 @options.settings(
-    "adapt", "confidence", "reject", "pause", "guests", "recent_words", *options.SEARCH, *options.ESTIMATION
+    "adapt", "confidence", "reject", "pause", *options.EXPECTATIONS, *options.SEARCH, *options.ESTIMATION
 )
 @options.tree
 @options.common

@@ -53,7 +53,7 @@ from online_mllr.serve.limits import Limits
     help=f"Close a connection that is idle for so long.  [default: {Limits.idle_seconds:g}]",
 )
 @listening_options
-@options.settings("adapt", "pause", "reject", "guests", "recent_words", *options.SEARCH, *options.ESTIMATION)
+@options.settings("adapt", "pause", "reject", *options.EXPECTATIONS, *options.SEARCH, *options.ESTIMATION)
 @options.tree
 @options.common
 def command(

@@ -34,7 +34,15 @@ def _check_method(context: click.Context, _: click.Parameter, method: str) -> No
     help="Keep a profile for each speaker here, and resume it if it exists.",
 )
 @options.settings(
-    "cmvn", "guests", "forget", "prior_frames", "fmllr_type", "blocks", "silence_weight", *options.SEARCH
+    "cmvn",
+    "guests",
+    "pace",
+    "forget",
+    "prior_frames",
+    "fmllr_type",
+    "blocks",
+    "silence_weight",
+    *options.SEARCH,
 )
 @click.option("--method", default="fmllr", hidden=True, expose_value=False, callback=_check_method)
 @options.common

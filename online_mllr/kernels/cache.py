@@ -27,7 +27,7 @@ def _read(file: Path) -> tuple[bytes, set[Path]]:
 
 
 @cache
-def _stamp(file: Path) -> bytes:
+def source_stamp(file: Path) -> bytes:
     """Changes with the module, with any that it imports however indirectly, and with the compiler."""
     files = [file]
     for reached in files:
@@ -40,7 +40,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._stamp = _stamp(Path(function.__code__.co_filename))
+        self._stamp = source_stamp(Path(function.__code__.co_filename))
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         kind = repr((signature, codegen.magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK))

@@ -12,11 +12,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from online_mllr.kernels.jit import kernel
 
 WIDTH = 16
+FIT_A_REGISTER = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 _INT = ir.IntType(32)
 _VECTORS = {32: ir.VectorType(ir.FloatType(), WIDTH), 64: ir.VectorType(ir.DoubleType(), WIDTH)}
 

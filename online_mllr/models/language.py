@@ -20,7 +20,7 @@ from online_mllr.formats.optimiser import optimised
 from online_mllr.formats.policy import get_policy
 from online_mllr.graph.leaves import Leaves, leaves_of, ways_of
 from online_mllr.graph.ngram_network import ngram_network
-from online_mllr.kernels.cache import _stamp
+from online_mllr.kernels.cache import source_stamp
 from online_mllr.language.histories import Histories
 from online_mllr.language.ngrams import NgramModel
 from online_mllr.models.model import Model
@@ -84,7 +84,7 @@ def _cache_key(model: Model, lm: Path) -> str | None:
 def _code(family: type[Model]) -> list[bytes] | str:
     """Changes with any code that the arrays are made by; or with the release, if the source is not installed."""
     try:
-        return [_stamp(Path(inspect.getfile(each))) for each in (with_language, family)]
+        return [source_stamp(Path(inspect.getfile(each))) for each in (with_language, family)]
     except (OSError, UnicodeError):
         return __version__
 

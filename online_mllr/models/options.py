@@ -19,6 +19,7 @@ class ModeOptions:
     pause: float = 0.5
     guests: bool = True
     recent_words: bool = False
+    pace: bool = True
 
     def __post_init__(self) -> None:
         check_options(self, positive=("max_passes", "pause"))

@@ -54,15 +54,15 @@ def _relaunch(session: Session, speaker: Speaker, first_pass: Sequence[Decoded])
         for number, fold in enumerate(folds):
             others = [*(stats[:number] + stats[number + 1 :] or stats), *speaker.state.folds]
             model = speaker.adapt(estimator.estimate(others), others)
-            texts = [decoded[index].result.text for index in lessons.keys() - fold]
+            heard = [decoded[index] for index in lessons.keys() - fold]
             for index in fold:
-                decoded[index] = session.decode_again(model, decoded[index], texts)
+                decoded[index] = session.decode_again(model, decoded[index], heard)
             stats[number] = gather(fold, model)  # for the next fold's sake
             progress.report(f"Pass {level + 2}", number + 1, count)
         if before == [each.result.text for each in decoded]:
             break
     for index in sorted(lessons):
         speaker.add(*lessons[index])
-    speaker.state.words = speaker.words_after(decoded[index].result.text for index in lessons)
+    speaker.state.habits = speaker.habits_after([decoded[index].said for index in lessons])
     speaker.use(estimator.estimate(speaker.state.folds))
     return decoded

@@ -1,6 +1,6 @@
 """From features to words."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -21,11 +21,11 @@ from online_mllr.search.options import LATTICE_BEAM
 from online_mllr.search.phone_loop import PhoneLoop
 from online_mllr.search.viterbi import NO_PATH, BestPath
 from online_mllr.search.words import word_spans
-from online_mllr.speaker.words import PRIOR
+from online_mllr.speaker.habits import PRIOR, Habits
 
 
 class Searcher:
-    """Searches one utterance after another. It knows nothing of the speaker but the Gaussians that it is given."""
+    """Searches one utterance after another. It knows nothing of the speaker but what it is given."""
 
     def __init__(self, model: Model, options: Options) -> None:
         self._model, self._wanted = model, options.results
@@ -34,25 +34,25 @@ class Searcher:
         self._decoder = model.word_search().decoder(self._options)
         self._loop = PhoneLoop(model.acoustic) if self._wanted.reject or self._wanted.confidence else None
         self._chunks: list[tuple[Scorer, Floats]] = []  # of the utterance in progress, transformed
-        self._expected: Mapping[str, int] = {}
+        self._habits = Habits()
 
     @property
     def partial(self) -> str:
         words = self._decoder.best_path(final=False).words.tolist() if self._chunks else []
         return " ".join(self._model.words[word] for word in words)
 
-    def expect(self, counts: Mapping[str, int]) -> None:
-        """Between utterances: favour words that were said so often."""
-        if counts != self._expected:
-            ids = [(self._model.word_ids([word]) or []) * count for word, count in counts.items()]
+    def expect(self, habits: Habits) -> None:
+        """Between utterances."""
+        if habits.words != self._habits.words:
+            ids = [(self._model.word_ids([word]) or []) * count for word, count in habits.words.items()]
             self._decoder.favour(np.fromiter(chain.from_iterable(ids), np.int64), PRIOR)
-            self._expected = counts
+        self._habits = habits
 
     def accept(self, adapted: AdaptedModel, features: Floats) -> None:
         """The next untransformed features (T, D). If the search fails, the utterance so far is dropped."""
         chunks, self._chunks = self._chunks, []
         if not chunks:
-            self._decoder.reset()
+            self._decoder.reset(self._habits.slowness)
         chunks.append((adapted.mixtures.scorer, adapted.transform(features)))
         self._decoder.advance(*chunks[-1])
         self._chunks = chunks

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from online_mllr._arrays import Bools, Floats
+from online_mllr._arrays import Bools, Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
@@ -30,6 +30,10 @@ class Decoded:
     model: AdaptedModel | None = None  # that made static mode's first pass, which may be the utterance's own
     skips: Skips = ()
     voiced: bool = True
+
+    @property
+    def said(self) -> tuple[str, Ints]:
+        return self.result.text, self.result.alignment
 
     def trusting(self, trusted: Bools | None) -> "Decoded":
         if trusted is None or self.pdfs is None:
@@ -58,7 +62,7 @@ class Session:
         voice = self._voices.latest
         features = voice.normaliser.accept(frames, last)
         if not self._chunks:
-            self._searcher.expect(voice.words_after(()))
+            self._searcher.expect(voice.habits_after(()))
         self._chunks.append((frames, features))
         try:
             self._searcher.accept(voice.adapted, features)
@@ -83,9 +87,9 @@ class Session:
             return earlier
         return replace(earlier, features=earlier.voice.normaliser.settled(earlier.frames))
 
-    def decode_again(self, model: AdaptedModel, earlier: Decoded, others: Iterable[str] = ()) -> Decoded:
-        """`others` are texts of the same voice that it has not learned yet."""
-        self._searcher.expect(earlier.voice.words_after(others))
+    def decode_again(self, model: AdaptedModel, earlier: Decoded, others: Iterable[Decoded] = ()) -> Decoded:
+        """`others` are utterances of the same voice that it has not learned yet."""
+        self._searcher.expect(earlier.voice.habits_after([each.said for each in others]))
         self._searcher.accept(model, earlier.features)
         result, pdfs = self._searcher.end(earlier.result.start, earlier.skips, earlier.voiced)
         result = replace(result, guest=earlier.voice is not self.speaker)
@@ -120,7 +124,7 @@ class Session:
             if decoded.pdfs is not None:
                 pdfs = decoded.pdfs.scaled(credence(voice, decoded.features, decoded.pdfs))
                 learn(voice, decoded.frames, decoded.features, pdfs)
-                voice.state.words = voice.words_after([decoded.result.text])
+                voice.state.habits = voice.habits_after([decoded.said])
         elif voice.options.mode.adapt == "static":
             decoded = replace(decoded, model=voice.adapted)
         return decoded

@@ -11,19 +11,25 @@ import numpy as np
 
 from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.scoring import score_pdfs
-from online_mllr.kernels.jit import kernel
+from online_mllr.kernels.choice import choose
+from online_mllr.kernels.jit import inlined, kernel
 
 UNIT = 1 << 14  # integer steps in a cost of 1
 CEILING = 1 << 28  # the largest single cost; a few of them still fit a token's upper half
+NEVER = np.iinfo(np.int32).max  # the cost of an arc that is not there
 EMPTY = np.iinfo(np.int64).max
 PLACE = 0xFFFFFFFF  # a token's lower half
 _MIN_ACTIVE = 20  # as in Kaldi: the beam widens rather than keep fewer tokens
 _BEAM_SLACK = UNIT // 2
 _BINS = 256
 
-# A state's arcs: those that emit, cheapest first, then the epsilon arcs, of which the cheapest costs `exit`.
-STATE = np.dtype([("first", "u4"), ("epsilons", "u4"), ("end", "u4"), ("exit", "i4")])
-HOP = np.dtype([("target", "u4"), ("pdf", "u4"), ("cost", "i4")])
+# A state's arcs: its self-loop, the others that emit from `onward`, cheapest first, and then the epsilon arcs.
+# `stay`, `leave` and `exit` are the costs of the first of each kind, or NEVER.
+STATE = np.dtype(
+    [("onward", "u4"), ("stay", "i4"), ("leave", "i4"), ("exit", "i4"), ("epsilons", "u4"), ("end", "u4")]
+)
+# `rise` is how much more the state's next onward arc costs, or NEVER.
+HOP = np.dtype([("target", "u4"), ("pdf", "u4"), ("cost", "i4"), ("rise", "i4")])
 STEP = np.dtype([("arc", "u4"), ("previous", "u4")])
 LIVE = np.dtype([("token", "i8"), ("state", "u4")], align=True)
 MOVE = np.dtype([("token", "i8"), ("arc", "u4"), ("pdf", "u4")])
@@ -65,23 +71,24 @@ def advance(
     trail: np.ndarray,
     scoring: tuple[Floats, Ints, Floats],
     table: Floats,
-    limits: tuple[int, int, float],
+    limits: tuple[int, int, float, int],
     progress: tuple[int, int, int, int],
 ) -> tuple[int, int, int, int]:
     """Search the rows of `table` (T, P), computing with `scoring` the log likelihoods that are NaN.
 
+    `limits` is the beam, the most tokens, the acoustic scale, and a toll on every arc that emits but self-loops.
     `progress` is (frame, frame to stop before, live tokens, trail length). Returns the frame, tokens and length
     moved on, and the cost taken off all tokens. Stops early, after a whole frame, if the trail is full.
     Zero live tokens mean that no path goes on.
     """
-    beam, max_active, scale = limits
+    beam, max_active, scale, toll = limits
     frame, stop, live, length = progress
     removed = 0
     while frame < stop and live:
         best, width, next_width = _beam_widths(work, live, beam, max_active)
-        moves = _list_moves(states, hops, work, live, best + width, best + next_width)
+        moves = _list_moves(states, hops, work, live, toll, best + width, best + next_width)
         if moves < _MIN_ACTIVE:  # the leaders are at a dead end, or before a costly arc
-            moves = _list_moves(states, hops, work, live, best + width, 4 * CEILING)
+            moves = _list_moves(states, hops, work, live, toll, best + width, 4 * CEILING)
         if length + moves >= len(trail):
             break
         lowest = _price_pdfs(work, scoring, table, frame, scale)
@@ -122,23 +129,36 @@ def _beam_widths(work: Workspace, live: int, beam: int, max_active: int) -> tupl
 
 @kernel
 def _list_moves(
-    states: np.ndarray, hops: np.ndarray, work: Workspace, live: int, cutoff: int, limit: int
+    states: np.ndarray, hops: np.ndarray, work: Workspace, live: int, toll: int, cutoff: int, limit: int
 ) -> int:
-    """List the arcs of the tokens under `cutoff`, less those that the graph's cost alone takes to `limit`."""
+    """List the arcs of the tokens under `cutoff`, less those that the graph's cost alone takes to `limit`.
+
+    A loop over each state's arcs would end unpredictably. So the list is a queue, where each arc adds the next.
+    """
     tokens, moves, by_pdf = work.live, work.moves, work.by_pdf
-    by_pdf[:] = EMPTY
     count = 0
     for i in range(live):
-        origin, state = tokens[i]["token"], states[tokens[i]["state"]]
-        for arc in range(state["first"], state["epsilons"]):
-            token, pdf = origin + (np.int64(hops[arc]["cost"]) << 32), hops[arc]["pdf"]
-            if token >> 32 >= limit or origin >> 32 >= cutoff:
-                break
-            move = moves[_u(count)]
-            move["token"], move["arc"], move["pdf"] = token, arc, pdf
-            by_pdf[pdf] = min(by_pdf[pdf], token)
-            count += 1
+        token, state = tokens[i]["token"], states[tokens[i]["state"]]
+        room = choose(token >> 32 < cutoff, limit - (token >> 32), -NEVER)
+        count = _offer(moves, count, token, state["onward"] - 1, state["stay"], room)
+        count = _offer(moves, count, token, state["onward"], state["leave"] + toll, room)
+    by_pdf[:] = EMPTY
+    done = 0
+    while done < count:
+        move = moves[_u(done)]
+        token, arc = move["token"], move["arc"]
+        move["pdf"] = pdf = hops[arc]["pdf"]
+        by_pdf[pdf] = min(by_pdf[pdf], token)
+        count = _offer(moves, count, token, arc + 1, hops[arc]["rise"], limit - (token >> 32))
+        done += 1
     return count
+
+
+@inlined
+def _offer(moves: np.ndarray, count: int, token: int, arc: int, cost: int, room: int) -> int:
+    """Write a move after the `count` that there are. Returns how many there are if it needs less than `room`."""
+    moves[_u(count)]["token"], moves[_u(count)]["arc"] = token + (cost << 32), arc
+    return count + (cost < room)
 
 
 @kernel
@@ -214,7 +234,9 @@ def follow_epsilons(
         else:
             source = hops[trail[_u(done)]["arc"]]["target"]
             done += 1
-            if tokens[source] & PLACE != done - 1:
+            if (tokens[source] & PLACE != done - 1) | (
+                (tokens[source] >> 32) + states[source]["exit"] >= cutoff
+            ):
                 continue
         token = tokens[source]
         for arc in range(states[source]["epsilons"], states[source]["end"]):

@@ -18,7 +18,7 @@ def advance(
     trail: np.ndarray,
     scoring: tuple[Floats, Ints, Floats],
     table: Floats,
-    limits: tuple[int, int, float],
+    limits: tuple[int, int, float, int],
     progress: tuple[int, int, int, int],
     marks: np.ndarray,
 ) -> tuple[int, int, int, int]:

@@ -74,8 +74,7 @@ class NgramDecoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
 
     def __init__(self, network: NgramNetwork, options: SearchOptions) -> None:
-        self._network, self._pdfs = network, network.num_pdfs
-        self._limits = (min(options.beam, _WIDEST_BEAM), options.max_active, options.acoustic_scale)
+        self._network, self._options, self._pdfs = network, options, network.num_pdfs
         self._work = beam.Workspace.of_size(_FIRST_TOKENS, self._pdfs)
         self._memo = Memo.empty(
             network.order * int(np.diff(network.tree.nodes["first"]).max()), len(network.words)
@@ -83,7 +82,9 @@ class NgramDecoder:
         self._trail = Trail(options.lattice_beam)
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, slowness: float = 0.0) -> None:
+        options = self._options
+        self._limits = (min(options.beam, _WIDEST_BEAM), options.max_active, *options.paced(slowness))
         self._work.live[0] = (START_NODE << 32 | self._network.start, 0, 0, 0, 0)
         self._frames, self._live, self._removed = 0, 1, 0.0  # the last is the cost taken off all tokens
         self._trail.reset()

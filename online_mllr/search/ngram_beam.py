@@ -80,20 +80,20 @@ def advance(
     trail: np.ndarray,
     marks: np.ndarray | None,
     table: Floats,
-    limits: tuple[float, int, float, bool],
+    limits: tuple[float, int, float, float, bool],
     progress: tuple[int, int, int, float],
 ) -> tuple[int, int, int, int, float]:
     """Search the frames whose log likelihoods are `table` (T, P). Returns why it stopped, and `progress` moved on.
 
-    `limits` is the beam, the most tokens, the acoustic scale, and whether the utterance is over, so that only the
-    final node can be reached. `progress` is the frame, the live tokens, the trail's length and the cost taken off
-    all tokens. A frame is done whole or not at all.
+    `limits` is the beam, the most tokens, the acoustic scale, the toll that a self-loop is spared, and whether the
+    utterance is over, so that only the final node can be reached. `progress` is the frame, the live tokens, the
+    trail's length and the cost taken off all tokens. A frame is done whole or not at all.
     """
-    beam, max_active, scale, over = limits
+    beam, max_active, scale, toll, over = limits
     frame, live, length, removed = progress
     for row in range(len(table)):
         count, best, width = _survivors(work, live, beam, max_active)
-        lowest, limit = _price(tree, work, count, table[row], _f(scale), width, over)
+        lowest, limit = _price(tree, work, count, table[row], _f(scale), _f(toll), width, over)
         end, made = length, _i(0)
         for turn in range(_ROUNDS):
             if end + 2 * len(work.moves) >= len(trail):
@@ -101,7 +101,7 @@ def advance(
             shifts = (best if turn == 0 else _f(0), lowest)
             end = record(work.sources, count, trail, end, frame - (turn == 0))
             if turn == 0:
-                made = _stay(tree, work, count, limit)
+                made = _stay(tree, work, count, _f(toll), limit)
                 if marks is not None:
                     end = mark(work.reached[:made], tree.nodes, work.costs, shifts, trail, marks, end, frame)
             moves = _list_moves(tree, language, memo, work, count, limit)
@@ -151,7 +151,14 @@ def _survivors(work: Workspace, live: int, beam: float, max_active: int) -> tupl
 
 @kernel
 def _price(
-    tree: Tree, work: Workspace, count: int, scores: Floats, scale: float, width: float, over: bool
+    tree: Tree,
+    work: Workspace,
+    count: int,
+    scores: Floats,
+    scale: float,
+    toll: float,
+    width: float,
+    over: bool,
 ) -> tuple[float, float]:
     """Fill `costs`, less what leaves the best token that stays at zero. Returns that, and the limit for new tokens."""
     costs, sources, nodes = work.costs, work.sources, tree.nodes
@@ -168,18 +175,18 @@ def _price(
     if lowest == _NEVER:
         return _f(0), _NEVER
     for pdf in range(len(scores)):
-        costs[FIRST_PDF + pdf] -= lowest
-    return lowest, width
+        costs[FIRST_PDF + pdf] -= lowest - toll
+    return lowest - toll, width + toll
 
 
 @kernel
-def _stay(tree: Tree, work: Workspace, count: int, limit: float) -> int:
+def _stay(tree: Tree, work: Workspace, count: int, toll: float, limit: float) -> int:
     """Take the self-loops, no two of which meet. Returns how many tokens that makes."""
     sources, reached, slots, costs, nodes = work.sources, work.reached, work.slots, work.costs, tree.nodes
     slots[:] = made = 0
     for i in range(count):
         node = nodes[sources[i]["key"] >> _u(32)]
-        cost = sources[i]["cost"] + node["loop"] + costs[node["column"]]
+        cost = sources[i]["cost"] + node["loop"] - toll + costs[node["column"]]
         reached[_u(made)] = sources[i]
         reached[_u(made)]["cost"], reached[_u(made)]["arc"] = cost, 0
         made += cost + costs[node["column"]] < limit

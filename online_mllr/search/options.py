@@ -1,11 +1,13 @@
 """The search's settings."""
 
+import math
 from dataclasses import dataclass
 
 from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
 LATTICE_BEAM = 6.0  # as in Kaldi's recipes
+_TEMPERING, _TOLL = 1.25, 1.5
 
 
 @dataclass(frozen=True)
@@ -21,3 +23,10 @@ class SearchOptions:
         check_options(self, positive=("beam", "max_active", "acoustic_scale", "lattice_beam"))
         if self.acoustic_scale > 1000:
             raise OptionError(f"--acoustic-scale={self.acoustic_scale} is too large: 0.05 to 1 is usual.")
+
+    def paced(self, slowness: float) -> tuple[float, float]:
+        """The acoustic scale, and the toll for entering a state, where sounds last exp(`slowness`) times as long.
+
+        A slow speaker's frames repeat each other, so they weigh less; and they leave room for false words.
+        """
+        return self.acoustic_scale * math.exp(-_TEMPERING * slowness), _TOLL * slowness

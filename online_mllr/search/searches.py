@@ -26,7 +26,8 @@ _WIDER = 2  # times the decoder's beam: the rival of a right path lies beyond th
 class Decoding(Protocol):
     """One utterance's scratch state, as in `Decoder`."""
 
-    def reset(self) -> None: ...
+    def reset(self, slowness: float = 0.0) -> None:
+        """Begin an utterance, at the pace that `SearchOptions.paced` describes."""
 
     def favour(self, words: Ints, prior: float) -> None:
         """From the next utterance on, expect these word ids again. `prior` is how many words the n-gram is worth."""

@@ -96,7 +96,7 @@ class WordDecoder:
     def favour(self, words: Ints, prior: float) -> None:
         """Its costs are fixed."""
 
-    def reset(self) -> None:
+    def reset(self, slowness: float = 0.0) -> None:
         self._chunks: list[Floats] = []
 
     def advance(self, scorer: Scorer, features: Floats) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.acoustic.scoring import Scorer
+from online_mllr.acoustic.scoring import NOTHING_TO_SCORE, Scorer, Scoring
 from online_mllr.errors import InputError
 from online_mllr.search import beam, losers
 from online_mllr.search.graph import Graph
@@ -16,7 +16,7 @@ _TABLE_CELLS = 1 << 20  # scores held at once
 _FIRST_TRAIL = 1 << 21  # steps; enough for most utterances, and untouched pages cost nothing
 _LONGEST_TRAIL = 1 << 27
 _TIE = 8  # a loser loses by at least this, so that a lattice's best path is the search's
-_NO_SCORING = (np.empty((0, 0), np.float32), np.empty(0, np.int64), np.empty((0, 0), np.float32))
+_LOOP, _ONWARD, _EPSILON = range(3)  # the kinds of arc, in their order
 
 
 class Network:
@@ -30,17 +30,24 @@ class Network:
         self.num_pdfs = int(pdfs.max()) + 1
         with np.errstate(over="ignore"):  # an absurd cost becomes the ceiling
             costs = np.rint(graph.arcs["cost"] * beam.UNIT).clip(-beam.CEILING, beam.CEILING).astype(np.int64)
-        order = np.argsort((2 * sources + epsilon << 31) + costs, kind="stable")
-        self.arcs = graph.arcs.take(order)
+        loops = np.flatnonzero((graph.arcs["target"] == sources) & ~epsilon)
+        loops = loops[np.lexsort((costs[loops], sources[loops]))]
+        kinds = np.where(epsilon, _EPSILON, _ONWARD)
+        kinds[loops[np.diff(sources[loops], prepend=-1) != 0]] = _LOOP  # a state's others lead onward
+        groups = 3 * sources + kinds
+        order = np.argsort((groups << 30) + costs, kind="stable")
+        self.arcs, costs, groups = graph.arcs.take(order), costs[order], groups[order]
+        self.onward = kinds[order] == _ONWARD
         self.hops = np.empty(len(order), beam.HOP)
         self.hops["target"], self.hops["pdf"] = self.arcs["target"], pdfs[self.arcs["label"]]
-        self.hops["cost"] = costs[order]
+        self.hops["cost"] = costs
+        self.hops["rise"] = np.where(np.diff(groups, append=-1), beam.NEVER, np.diff(costs, append=0))
+        sizes = np.bincount(groups, minlength=3 * graph.num_states).reshape(-1, 3)
+        ends = sizes.cumsum().reshape(-1, 3)
+        cheapest = np.where(sizes, np.append(costs, 0)[ends - sizes], beam.NEVER)
         self.states = np.empty(graph.num_states, beam.STATE)
-        self.states["first"], self.states["end"] = graph.offsets[:-1], graph.offsets[1:]
-        epsilons = np.bincount(sources[epsilon], minlength=graph.num_states)
-        self.states["epsilons"] = graph.offsets[1:] - epsilons
-        self.states["exit"] = 4 * beam.CEILING
-        self.states["exit"][epsilons > 0] = self.hops["cost"][self.states["epsilons"][epsilons > 0]]
+        self.states["onward"], self.states["epsilons"], self.states["end"] = ends.T
+        self.states["stay"], self.states["leave"], self.states["exit"] = cheapest.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +72,7 @@ class Decoder:
     """The scratch state of one utterance; `reset` makes it ready for the next."""
 
     def __init__(self, network: Network, options: SearchOptions) -> None:
-        self._network = network
-        width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
-        self._limits = (width, min(int(options.max_active), beam.PLACE), float(options.acoustic_scale))
+        self._network, self._options = network, options
         self._work = beam.Workspace.of_size(len(network.states), len(network.hops), network.num_pdfs)
         self._lattice_beam = options.lattice_beam and int(min(options.lattice_beam * beam.UNIT, beam.CEILING))
         self._trail = np.empty(_FIRST_TRAIL, beam.STEP)
@@ -77,8 +82,11 @@ class Decoder:
     def favour(self, words: Ints, prior: float) -> None:
         """Its costs are fixed."""
 
-    def reset(self) -> None:
-        network, work = self._network, self._work
+    def reset(self, slowness: float = 0.0) -> None:
+        network, work, options = self._network, self._work, self._options
+        scale, toll = options.paced(slowness)
+        width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
+        self._limits = (width, min(int(options.max_active), beam.PLACE), scale, round(toll * beam.UNIT))
         self._removed, self._frames, self._slack = 0, 0, self._lattice_beam or 0
         while True:
             work.tokens[network.start], work.reached[0] = 0, network.start  # step 0 stands for the start
@@ -105,7 +113,7 @@ class Decoder:
         self._check_width(log_likelihoods.shape[1])
         if log_likelihoods.size and np.isnan(log_likelihoods.max()):
             raise InputError("A log likelihood is NaN. Check the features that it came from.")
-        self._search(np.require(log_likelihoods, np.float32, ["C", "W"]), _NO_SCORING)
+        self._search(np.require(log_likelihoods, np.float32, ["C", "W"]), NOTHING_TO_SCORE)
 
     def best_path(self, final: bool = True) -> BestPath:
         """So far; with `final`, the best that ends in a final state, if any does."""
@@ -134,7 +142,9 @@ class Decoder:
         steps, winners = self._trail[1:length], winners_of(self._marks[:length])
         costs, lost = self._marks["cost"][:length], winners != np.arange(length)
         nodes = (np.cumsum(~lost) - 1)[winners]
-        arcs, graph = self._network.arcs.take(steps["arc"]), self._network.hops["cost"][steps["arc"]]
+        network, toll = self._network, self._limits[-1]
+        arcs = network.arcs.take(steps["arc"])
+        graph = network.hops["cost"][steps["arc"]] + toll * network.onward[steps["arc"]]
         acoustic = costs[1:] - costs[steps["previous"]] - graph + self._removed / max(self._frames, 1)
         tied = (lost & (costs < costs[winners] + _TIE))[1:]
         final_costs = np.full(nodes.max() + 1, np.inf)
@@ -163,7 +173,7 @@ class Decoder:
                 f"The graph needs {self._network.num_pdfs} pdfs but {pdfs} are scored. Use this model's graph."
             )
 
-    def _search(self, table: Floats, scoring: tuple[Floats, Ints, Floats]) -> None:
+    def _search(self, table: Floats, scoring: Scoring) -> None:
         network, frame = self._network, 0
         while True:
             began = frame

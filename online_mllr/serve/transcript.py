@@ -137,4 +137,4 @@ def _teach(speaker: Speaker, line: Line) -> None:
     pdfs = Posteriors.of_alignment(speaker.model.acoustic.transitions.pdfs[line.alignment]).at(trusted)
     weight = credence(speaker, features, pdfs)
     learn(speaker, line.frames, features, pdfs if line.is_confirmed else pdfs.scaled(weight))
-    speaker.state.words = speaker.words_after([line.text])
+    speaker.state.habits = speaker.habits_after([(line.text, line.alignment)])

@@ -2,24 +2,23 @@
 
 import copy
 import logging
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from online_mllr._arrays import Floats
+from online_mllr._arrays import Floats, Ints
 from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.adapt.statistics import Statistics, total
 from online_mllr.adapt.transforms import Transforms
 from online_mllr.errors import OptionError
 from online_mllr.models.model import Model
+from online_mllr.speaker.habits import Habits, pace_of
 from online_mllr.speaker.normaliser import Normaliser
 from online_mllr.speaker.profile import Profile, state_of
 from online_mllr.speaker.state import SpeakerState
-from online_mllr.speaker.words import with_words
 from online_mllr.trees.tree import RegressionTree
 
 _log = logging.getLogger(__name__)
@@ -84,10 +83,14 @@ class Speaker:
         model, how = model or self.adapted, _FLATTENED if self.estimator.tempered else {}
         return model.mixtures.scorer.gaussian_posteriors(model.transform(features), pdfs, **how)[0]
 
-    def words_after(self, texts: Iterable[str]) -> dict[str, int]:
-        """The counts of recent words, with those of these texts. Empty unless the options ask for them."""
-        said = (word for text in texts for word in text.split())
-        return with_words(self.state.words, said) if self.options.mode.recent_words else {}
+    def habits_after(self, said: Sequence[tuple[str, Ints]]) -> Habits:
+        """With those of some more utterances, each a text and its alignment. Only those that the options ask for."""
+        habits, mode = self.state.habits, self.options.mode
+        words = (word for text, _ in said for word in text.split())
+        habits = habits.with_words(words) if mode.recent_words else replace(habits, words={})
+        if mode.pace and self.options.adaptation.node_prior and self.model.continuous:
+            return habits.with_pace(pace_of(self.model.acoustic, alignment) for _, alignment in said)
+        return replace(habits, pace=None)
 
     def add(self, features: Floats, gaussians: Posteriors, weigh_silence: bool = True) -> None:
         """Count one utterance (T, D) into the statistics. The transforms wait for `estimate`."""
@@ -125,7 +128,7 @@ class Speaker:
         ours.utterances += theirs.utterances
         opening = ours.opening + theirs.opening
         ours.opening = opening if len(opening) == ours.utterances else []
-        ours.words = dict(Counter(ours.words) + Counter(theirs.words))
+        ours.habits = ours.habits.joined(theirs.habits)
         self.estimate()
 
     def borrow(self, model: AdaptedModel) -> None:

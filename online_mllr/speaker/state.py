@@ -7,6 +7,7 @@ from online_mllr.acoustic.posteriors import Posteriors
 from online_mllr.adapt.options import AdaptOptions
 from online_mllr.adapt.statistics import Statistics
 from online_mllr.adapt.transforms import Transforms
+from online_mllr.speaker.habits import Habits
 
 
 @dataclass(eq=False)
@@ -21,4 +22,4 @@ class SpeakerState:
     normalisation: str | None = None  # the --cmvn of its raw frames, if that is known
     misfits: tuple[float, float, float] | None = None  # for `guard`: a count, the usual, the latest
     gains: tuple[float, float] | None = None  # for `voices`: how many were seen, and the usual
-    words: dict[str, int] = field(default_factory=dict)  # recent counts; never changed in place
+    habits: Habits = field(default_factory=Habits)

@@ -18,8 +18,8 @@ from online_mllr.formats.files import PathLike
 from online_mllr.formats.inputs import MAX_FEATURE
 from online_mllr.formats.trees import tree_arrays, tree_from, tree_header
 from online_mllr.frontend.pipeline import CMVN_MODES
+from online_mllr.speaker.habits import Habits
 from online_mllr.speaker.state import SpeakerState
-from online_mllr.speaker.words import with_words
 
 VERSION = 3
 _LARGEST = 1 << 28  # numbers in the unpacked statistics: 2 GiB
@@ -35,7 +35,7 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         "utterances": state.utterances,
         "opening": len(state.opening),
         "gain": float(transforms.gain),
-        **({"words": state.words} if state.words else {}),
+        **({"words": state.habits.words} if state.habits.words else {}),
         **tree_header(transforms.tree),
     }
     arrays = {
@@ -43,7 +43,8 @@ def write_profile(path: PathLike, state: SpeakerState) -> None:
         for name in ("occupancies", "classes", "feature", "means", "variance_scales", "targets")
     }
     arrays |= {"cmvn": state.cmvn, **tree_arrays(transforms.tree)}
-    arrays |= {name: np.array(own, float) for name in ("misfits", "gains") if (own := getattr(state, name))}
+    histories = {"misfits": state.misfits, "gains": state.gains, "pace": state.habits.pace}
+    arrays |= {name: np.array(own, float) for name, own in histories.items() if own}
     for number, stats in enumerate(state.folds):
         seen = np.flatnonzero((stats.counts != 0) | stats.sums.any(axis=1))
         sparse = stats.arrays() | {"seen": seen, "counts": stats.counts[seen], "sums": stats.sums[seen]}
@@ -110,17 +111,19 @@ def read_profile(path: PathLike) -> SpeakerState:
         normalisation,
         _read_history(file, "misfits", 3),
         _read_history(file, "gains", 2),
-        words=_read_words(file),
+        _read_habits(file),
     )
 
 
-def _read_words(file: Container) -> dict[str, int]:
-    words = file.header.get("words", {})
+def _read_habits(file: Container) -> Habits:
+    words, pace = file.header.get("words", {}), _read_history(file, "pace", 2)
     if not isinstance(words, dict) or not all(
         type(count) is int and 0 < count < 1 << 16 for count in words.values()
     ):
         file.fail("its counts of words are impossible")
-    return with_words(words, ())
+    if pace and not 0 <= min(pace) <= max(pace) < 1e9:
+        file.fail("its pace is impossible")
+    return Habits(words, pace).with_words(())
 
 
 def _read_history(file: Container, name: str, size: int) -> Any:

@@ -90,8 +90,8 @@ def scores_of(seed, frames):
     return np.random.default_rng(seed).normal(-3, 3, (frames, 32)).astype(np.float32)
 
 
-def searched(decoder, scores, cuts=()):
-    decoder.reset()
+def searched(decoder, scores, cuts=(), slowness=0):
+    decoder.reset(slowness)
     for part in np.split(scores, cuts):
         decoder.advance_scored(part)
         decoder.best_path(), decoder.best_path(final=False)  # neither may change what follows
@@ -118,19 +118,21 @@ def test_it_finds_the_best_path(tree, order, seed, frames):
 
 @pytest.mark.parametrize(("tree", "order"), [(1, 2), (4, 3)])
 @settings(max_examples=10)
-@given(st.integers(0, 1000), st.integers(1, 25))
-def test_its_lattice_has_the_best_sentences(tree, order, seed, frames):
+@given(st.integers(0, 1000), st.integers(1, 25), st.sampled_from([0, -0.3, 0.2]))
+def test_its_lattice_has_the_best_sentences(tree, order, seed, frames, slowness):
+    """One search charges the toll for each state, and the other spares it each self-loop."""
     _, (network, words), (graph, names) = both(tree, order)
     options, scores, lists = replace(EXACT, lattice_beam=3.0), scores_of(seed, frames), []
     for decoder, spelled in ((Decoder(graph, options), names), (NgramDecoder(network, options), words)):
-        best = searched(decoder, scores, [frames // 2])
+        best = searched(decoder, scores, [frames // 2], slowness)
         lattice = determinise(decoder.trellis(), 3.0, 1.0)
         paths = lattice.best_paths(1000)
         near = [path for path in paths if path.cost < best.cost + 2.9]
         lists.append({tuple(spelled[word] for word in path.words): path.cost for path in near})
-    assert lists[1] == pytest.approx(lists[0], abs=0.02)
+    spared = frames * options.paced(slowness)[1]
+    assert lists[1] == pytest.approx({words: cost - spared for words, cost in lists[0].items()}, abs=0.02)
     assert paths[0].alignment.tolist() == best.alignment.tolist()
-    assert described(best) == described(searched(NgramDecoder(network, EXACT), scores))
+    assert described(best) == described(searched(NgramDecoder(network, EXACT), scores, (), slowness))
 
 
 @pytest.mark.parametrize("lattice_beam", [None, 2.0])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -49,13 +51,26 @@ def search(model, chunks, options=None):
     return decoder.best_path()
 
 
-@given(st.integers(0, 10**6), st.integers(0, 30))
-def test_without_pruning_it_finds_the_cheapest_path(seed, frames):
+def tolled(graph, toll):
+    """With `toll` on every arc that emits, but for each state's cheapest self-loop."""
+    arcs, sources = graph.arcs.copy(), graph.sources
+    paying = arcs["label"] > 0
+    for state in range(graph.num_states):
+        if len(loops := np.flatnonzero(paying & (sources == state) & (arcs["target"] == state))):
+            paying[loops[arcs["cost"][loops].argmin()]] = False
+    arcs["cost"] += toll * paying
+    return replace(graph, arcs=arcs)
+
+
+@given(st.integers(0, 10**6), st.integers(0, 30), st.sampled_from([0, -0.3, 0.2]))
+def test_without_pruning_it_finds_the_cheapest_path(seed, frames, slowness):
     random = np.random.default_rng(seed)
     graph, scores = random_graph(random), random.normal(0, 3, (frames, 4))
     decoder = Decoder(Network(graph, PDFS), EXACT)
+    decoder.reset(slowness)
     decoder.advance_scored(scores)
-    path, costs = decoder.best_path(), plain_viterbi(graph, scores)
+    scale, toll = EXACT.paced(slowness)
+    path, costs = decoder.best_path(), plain_viterbi(tolled(graph, toll), scale * scores)
     closed = (costs + graph.final_costs).min()
     assert path.complete == (closed < np.inf)
     assert path.cost == pytest.approx(closed if path.complete else costs.min(), abs=0.01)
