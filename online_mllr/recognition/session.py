@@ -11,7 +11,7 @@ from online_mllr.adapt.adapted import AdaptedModel
 from online_mllr.errors import InputError, OptionError
 from online_mllr.recognition.results import Result, Skips
 from online_mllr.recognition.searcher import Searcher
-from online_mllr.speaker.guard import admit, credence
+from online_mllr.speaker.guard import admit, credited
 from online_mllr.speaker.learning import learn
 from online_mllr.speaker.speaker import Speaker
 from online_mllr.speaker.voices import Voices
@@ -122,7 +122,7 @@ class Session:
             if unsettled and decoded.pdfs is not None:  # the first utterance is worth a second look
                 decoded = self.decode_again(voice.adapted, self.settle(decoded))
             if decoded.pdfs is not None:
-                pdfs = decoded.pdfs.scaled(credence(voice, decoded.features, decoded.pdfs))
+                pdfs = credited(voice, decoded.features, decoded.pdfs)
                 learn(voice, decoded.frames, decoded.features, pdfs)
                 voice.state.habits = voice.habits_after([decoded.said])
         elif voice.options.mode.adapt == "static":

@@ -13,7 +13,7 @@ from online_mllr.graph.lexicon import listing
 from online_mllr.recognition.listener import Listener
 from online_mllr.recognition.results import Result
 from online_mllr.serve.service import Service
-from online_mllr.speaker.guard import admit, credence
+from online_mllr.speaker.guard import admit, credited
 from online_mllr.speaker.learning import learn
 from online_mllr.speaker.profile import Profile
 from online_mllr.speaker.speaker import Speaker
@@ -135,6 +135,5 @@ def _teach(speaker: Speaker, line: Line) -> None:
         trusted = ~trusted
     speaker.normaliser.remember(trusted)
     pdfs = Posteriors.of_alignment(speaker.model.acoustic.transitions.pdfs[line.alignment]).at(trusted)
-    weight = credence(speaker, features, pdfs)
-    learn(speaker, line.frames, features, pdfs if line.is_confirmed else pdfs.scaled(weight))
+    learn(speaker, line.frames, features, credited(speaker, features, pdfs, line.is_confirmed))
     speaker.state.habits = speaker.habits_after([(line.text, line.alignment)])

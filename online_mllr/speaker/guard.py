@@ -39,14 +39,14 @@ def admit(speaker: Speaker, frames: Floats, alignment: Ints) -> Bools:
     return np.asarray(sound & _near(speech, len(frames)))
 
 
-def credence(speaker: Speaker, features: Floats, pdfs: Posteriors) -> float:
-    """An admitted utterance's weight: less than 1 while words explain the sounds worse than they usually do."""
+def credited(speaker: Speaker, features: Floats, pdfs: Posteriors, confirmed: bool = False) -> Posteriors:
+    """An admitted utterance's pdfs, which weigh less while words explain the sounds worse than they usually do."""
     state, speech = speaker.state, np.flatnonzero(~speaker.model.acoustic.silent_pdfs[pdfs.ids])
     if (
         not (speaker.estimator.tempered and speaker.model.continuous and state.utterances)
         or len(speech) < _SAMPLED
     ):
-        return 1.0
+        return pdfs
     taken = speech[np.arange(_SAMPLED) * len(speech) // _SAMPLED]
     scores = speaker.adapted.log_likelihoods(features[pdfs.frames[taken]])
     misfit = float(np.mean(scores.max(axis=1) - scores[np.arange(_SAMPLED), pdfs.ids[taken]]))
@@ -54,9 +54,13 @@ def credence(speaker: Speaker, features: Floats, pdfs: Posteriors) -> float:
     latest = (latest + misfit) / 2
     weight = float(np.interp(latest - usual, *_BABBLE)) if count >= _USUAL else 1.0
     # The usual falls as the model adapts. It rises slowly, but even in babble: a noisier room must not end learning.
-    pace = 0.25 if misfit < usual else 0.02 + 0.06 * weight
-    state.misfits = (count + 1, usual + (misfit - usual) * max(pace, weight / (count + 1)), latest)
-    return weight
+    rate = 0.25 if misfit < usual else 0.02 + 0.06 * weight
+    state.misfits = (count + 1, usual + (misfit - usual) * max(rate, weight / (count + 1)), latest)
+    if confirmed:
+        return pdfs
+    # The running mean took these frames whole, so their pdfs have had their share all the same.
+    speaker.unlearned += (1 - weight) * np.bincount(pdfs.ids[speech], minlength=len(speaker.unlearned))
+    return pdfs.scaled(weight)
 
 
 def _is_stale(speaker: Speaker, counts: Ints) -> bool:
