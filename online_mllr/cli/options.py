@@ -29,6 +29,8 @@ _HELP = {
     "beam": "Pruning beam, as in Kaldi.",
     "max_active": "Most states kept at a frame.",
     "acoustic_scale": "Weight of the acoustic scores against the graph's.",
+    "foresight": "Drop a graph's paths that would leave the beam in so many more such frames.  "
+    "[default: 3; 0 unadapted or with other --classes]",
     "confidence": "Give each word the probability that it is right.",
     "reject": "Give no words, and learn nothing, for noise and for speech outside the vocabulary.",
     "nbest": "Give up to so many distinct sequences of words, with scores.",
@@ -58,7 +60,7 @@ _HELP = {
 }
 ESTIMATION = ("method", "classes", "cmvn", *list(_HELP)[list(_HELP).index("forget") :])
 EXPECTATIONS = ("guests", "recent_words", "pace")
-SEARCH = ("beam", "max_active", "acoustic_scale")
+SEARCH = ("beam", "max_active", "acoustic_scale", "foresight")
 
 
 def combine(*decorators: Decorator[Any]) -> Decorator[Any]:

@@ -17,7 +17,7 @@ from online_mllr.recognition.doubt import confidences, is_foreign
 from online_mllr.recognition.results import Alternative, Result, Skips, result_of
 from online_mllr.search.determinise import determinise
 from online_mllr.search.lattice import Lattice
-from online_mllr.search.options import LATTICE_BEAM
+from online_mllr.search.options import FORESIGHT, LATTICE_BEAM
 from online_mllr.search.phone_loop import PhoneLoop
 from online_mllr.search.viterbi import NO_PATH, BestPath
 from online_mllr.search.words import word_spans
@@ -30,7 +30,10 @@ class Searcher:
     def __init__(self, model: Model, options: Options) -> None:
         self._model, self._wanted = model, options.results
         beam = (options.search.lattice_beam or LATTICE_BEAM) if self._wanted.need_lattice else None
-        self._options = replace(options.search, lattice_beam=beam)
+        foresight = options.search.foresight
+        if foresight is None and options.mode.adapt != "none" and options.adaptation.node_prior:
+            foresight = FORESIGHT
+        self._options = replace(options.search, lattice_beam=beam, foresight=foresight)
         self._decoder = model.word_search().decoder(self._options)
         self._loop = PhoneLoop(model.acoustic) if self._wanted.reject or self._wanted.confidence else None
         self._chunks: list[tuple[Scorer, Floats]] = []  # of the utterance in progress, transformed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online_mllr._arrays import Floats, Ints
-from online_mllr.acoustic.scoring import score_pdfs
+from online_mllr.acoustic.scoring import Scoring, score_pdfs
 from online_mllr.kernels.choice import choose
 from online_mllr.kernels.jit import inlined, kernel
 
@@ -22,6 +22,7 @@ PLACE = 0xFFFFFFFF  # a token's lower half
 _MIN_ACTIVE = 20  # as in Kaldi: the beam widens rather than keep fewer tokens
 _BEAM_SLACK = UNIT // 2
 _BINS = 256
+_CROWD = 500  # moves; fewer are not worth the risk of foresight
 
 # A state's arcs: its self-loop, the others that emit from `onward`, cheapest first, and then the epsilon arcs.
 # `stay`, `leave` and `exit` are the costs of the first of each kind, or NEVER.
@@ -37,6 +38,14 @@ MOVE = np.dtype([("token", "i8"), ("arc", "u4"), ("pdf", "u4")])
 _u = np.uint64  # an unsigned index spares numba's test for negative ones
 
 
+class Limits(NamedTuple):
+    beam: int
+    max_active: int
+    scale: float  # of the log likelihoods
+    toll: int  # on every arc that emits, but for self-loops
+    foresight: int  # a token must stay in the beam through so many more frames like the present one
+
+
 class Workspace(NamedTuple):
     """One decoder's scratch arrays."""
 
@@ -45,6 +54,7 @@ class Workspace(NamedTuple):
     live: np.ndarray  # of LIVE: the tokens of the last frame
     moves: np.ndarray  # of MOVE: the arcs that they may take
     by_pdf: Ints  # the best token that needs each pdf, or EMPTY; then the pdf's cost
+    handicaps: Ints  # by pdf: how much less of the beam its tokens have
     pdfs: Ints  # those that are needed
     unscored: Ints  # and those of them that have no score yet
     histogram: Ints
@@ -56,6 +66,7 @@ class Workspace(NamedTuple):
             np.empty(states + 1, np.uint32),
             np.empty(states, LIVE),
             np.empty(max(arcs, states) + 1, MOVE),
+            np.empty(pdfs, np.int64),
             np.empty(pdfs, np.int64),
             np.empty(pdfs + 1, np.uint32),
             np.empty(pdfs + 1, np.uint32),
@@ -69,19 +80,18 @@ def advance(
     hops: np.ndarray,
     work: Workspace,
     trail: np.ndarray,
-    scoring: tuple[Floats, Ints, Floats],
+    scoring: Scoring,
     table: Floats,
-    limits: tuple[int, int, float, int],
+    limits: Limits,
     progress: tuple[int, int, int, int],
 ) -> tuple[int, int, int, int]:
     """Search the rows of `table` (T, P), computing with `scoring` the log likelihoods that are NaN.
 
-    `limits` is the beam, the most tokens, the acoustic scale, and a toll on every arc that emits but self-loops.
     `progress` is (frame, frame to stop before, live tokens, trail length). Returns the frame, tokens and length
     moved on, and the cost taken off all tokens. Stops early, after a whole frame, if the trail is full.
     Zero live tokens mean that no path goes on.
     """
-    beam, max_active, scale, toll = limits
+    beam, max_active, scale, toll, foresight = limits
     frame, stop, live, length = progress
     removed = 0
     while frame < stop and live:
@@ -91,7 +101,7 @@ def advance(
             moves = _list_moves(states, hops, work, live, toll, best + width, 4 * CEILING)
         if length + moves >= len(trail):
             break
-        lowest = _price_pdfs(work, scoring, table, frame, scale)
+        lowest = _price_pdfs(work, scoring, table, frame, scale, foresight * (moves > _CROWD))
         reached, grown = _take_moves(hops, work, trail, length, moves, next_width)
         reached, grown = follow_epsilons(states, hops, work, trail, reached, grown, next_width)
         if grown == len(trail):
@@ -108,16 +118,16 @@ def _beam_widths(work: Workspace, live: int, beam: int, max_active: int) -> tupl
     for i in range(live):
         best = min(best, tokens[i]["token"])
     best >>= 32
-    width = beam
-    while True:
-        histogram[:] = 0
-        bins_per_step = (_BINS << 32) // width
-        for i in range(live):
-            above = min((tokens[i]["token"] >> 32) - best, width + 1)
-            histogram[_u(min(above * bins_per_step >> 32, _BINS))] += 1
-        if live - histogram[_BINS] >= min(_MIN_ACTIVE, max_active) or width >= CEILING:
-            break
+    width, fewest = beam, min(_MIN_ACTIVE, max_active)
+    while width < CEILING and not _are_within(tokens[:live], best + width, fewest):
         width = min(2 * width, CEILING)
+    if live <= max_active:
+        return best, width, width
+    histogram[:] = 0
+    bins_per_step = (_BINS << 32) // width
+    for i in range(live):
+        above = min((tokens[i]["token"] >> 32) - best, width + 1)
+        histogram[_u(min(above * bins_per_step >> 32, _BINS))] += 1
     kept = 0
     for index in range(_BINS):
         kept += histogram[index]
@@ -125,6 +135,15 @@ def _beam_widths(work: Workspace, live: int, beam: int, max_active: int) -> tupl
             width = (index + 1) * width // _BINS + 1
             return best, width, width + _BEAM_SLACK
     return best, width, width
+
+
+@inlined
+def _are_within(live: np.ndarray, cutoff: int, wanted: int) -> bool:
+    for i in range(len(live)):
+        wanted -= live[i]["token"] >> 32 < cutoff
+        if not wanted:
+            return True
+    return False
 
 
 @kernel
@@ -163,23 +182,27 @@ def _offer(moves: np.ndarray, count: int, token: int, arc: int, cost: int, room:
 
 @kernel
 def _price_pdfs(
-    work: Workspace, scoring: tuple[Floats, Ints, Floats], table: Floats, frame: int, scale: float
+    work: Workspace, scoring: Scoring, table: Floats, frame: int, scale: float, foresight: int
 ) -> int:
     """Turn `by_pdf` into costs that leave the best move at zero. Returns what that takes off every token."""
     scores, by_pdf, pdfs, unscored = table[frame], work.by_pdf, work.pdfs, work.unscored
     needed = missing = 0
     for pdf in range(len(by_pdf)):
-        pdfs[_u(needed)] = unscored[_u(missing)] = pdf
+        pdfs[_u(needed)] = pdf
         needed += by_pdf[pdf] != EMPTY
-        missing += (by_pdf[pdf] != EMPTY) & np.isnan(scores[pdf])
+    for pdf in pdfs[:needed]:
+        unscored[_u(missing)] = pdf
+        missing += np.isnan(scores[pdf])
     score_pdfs(scoring[0], scoring[1], scoring[2], table, unscored[:missing], frame)
     factor, limit = np.float32(-scale * UNIT), np.float32(CEILING)
-    lowest = 4 * CEILING
+    best = 4 * CEILING << 32  # the best move's cost, above its own part of that
     for pdf in pdfs[:needed]:
         cost = np.int64(max(min(scores[pdf] * factor, limit), -limit))
-        lowest = min(lowest, (by_pdf[pdf] >> 32) + cost)
+        best = min(best, (by_pdf[pdf] >> 32) + cost << 32 | cost + CEILING)
         by_pdf[pdf] = cost
+    lowest, leaders, handicaps = best >> 32, (best & PLACE) - CEILING, work.handicaps
     for pdf in range(len(by_pdf)):
+        handicaps[pdf] = foresight * max(by_pdf[pdf] - leaders, 0)
         by_pdf[pdf] = by_pdf[pdf] - lowest << 32
     return lowest
 
@@ -190,11 +213,12 @@ def _take_moves(
 ) -> tuple[int, int]:
     """Keep the best token that reaches each state. Returns how many states, and the trail's new length."""
     tokens, moves, by_pdf, states = work.tokens, work.moves, work.by_pdf, work.reached
-    kept = 0
+    kept, handicaps = 0, work.handicaps
     for i in range(count):
-        token, arc = moves[i]["token"] + by_pdf[moves[i]["pdf"]], moves[i]["arc"]
+        pdf = moves[i]["pdf"]
+        token, arc = moves[i]["token"] + by_pdf[pdf], moves[i]["arc"]
         moves[_u(kept)]["token"], moves[_u(kept)]["arc"] = token, arc
-        kept += token >> 32 < cutoff
+        kept += (token >> 32) + handicaps[pdf] < cutoff
     reached = 0
     for i in range(kept):
         token, arc = moves[i]["token"], moves[i]["arc"]

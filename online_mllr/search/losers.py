@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from online_mllr._arrays import Floats, Ints
+from online_mllr._arrays import Floats
+from online_mllr.acoustic.scoring import Scoring
 from online_mllr.kernels.jit import kernel
 from online_mllr.search import beam
-from online_mllr.search.beam import EMPTY, PLACE, Workspace
+from online_mllr.search.beam import EMPTY, PLACE, Limits, Workspace
 
 _u = np.uint64
 
@@ -16,9 +17,9 @@ def advance(
     hops: np.ndarray,
     work: Workspace,
     trail: np.ndarray,
-    scoring: tuple[Floats, Ints, Floats],
+    scoring: Scoring,
     table: Floats,
-    limits: tuple[int, int, float, int],
+    limits: Limits,
     progress: tuple[int, int, int, int],
     marks: np.ndarray,
 ) -> tuple[int, int, int, int]:

@@ -7,20 +7,24 @@ from online_mllr._options import check_options
 from online_mllr.errors import OptionError
 
 LATTICE_BEAM = 6.0  # as in Kaldi's recipes
+FORESIGHT = 3
 _TEMPERING, _TOLL = 1.25, 1.5
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """As in Kaldi."""
+    """As in Kaldi, which has no foresight."""
 
     beam: float = 10.0
     max_active: int = 1500
     acoustic_scale: float = 0.06
     lattice_beam: float | None = None  # without one, a search keeps only its best path
+    foresight: int | None = None  # frames; see `beam.Limits`
 
     def __post_init__(self) -> None:
         check_options(self, positive=("beam", "max_active", "acoustic_scale", "lattice_beam"))
+        if (self.foresight or 0) > 100:
+            raise OptionError(f"--foresight={self.foresight} is too large: 0 to 5 is usual.")
         if self.acoustic_scale > 1000:
             raise OptionError(f"--acoustic-scale={self.acoustic_scale} is too large: 0.05 to 1 is usual.")
 

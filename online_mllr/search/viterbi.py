@@ -86,7 +86,8 @@ class Decoder:
         network, work, options = self._network, self._work, self._options
         scale, toll = options.paced(slowness)
         width = max(1, int(min(options.beam * beam.UNIT, beam.CEILING)))
-        self._limits = (width, min(int(options.max_active), beam.PLACE), scale, round(toll * beam.UNIT))
+        most = min(int(options.max_active), beam.PLACE)
+        self._limits = beam.Limits(width, most, scale, round(toll * beam.UNIT), options.foresight or 0)
         self._removed, self._frames, self._slack = 0, 0, self._lattice_beam or 0
         while True:
             work.tokens[network.start], work.reached[0] = 0, network.start  # step 0 stands for the start
@@ -142,7 +143,7 @@ class Decoder:
         steps, winners = self._trail[1:length], winners_of(self._marks[:length])
         costs, lost = self._marks["cost"][:length], winners != np.arange(length)
         nodes = (np.cumsum(~lost) - 1)[winners]
-        network, toll = self._network, self._limits[-1]
+        network, toll = self._network, self._limits.toll
         arcs = network.arcs.take(steps["arc"])
         graph = network.hops["cost"][steps["arc"]] + toll * network.onward[steps["arc"]]
         acoustic = costs[1:] - costs[steps["previous"]] - graph + self._removed / max(self._frames, 1)

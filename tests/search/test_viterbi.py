@@ -85,11 +85,31 @@ def test_the_words_are_kaldis(kaldi, tri1, s0024):
 
 
 @given(st.lists(st.integers(0, 219), max_size=8))
-def test_chunks_change_nothing(tri1, s0024, cuts):
-    features = s0024["s0024-0010"]
-    whole, parts = search(tri1, [features]), search(tri1, np.split(features, sorted(cuts)))
+@pytest.mark.parametrize("foresight", [0, 3])
+def test_chunks_change_nothing(tri1, s0024, foresight, cuts):
+    features, options = s0024["s0024-0010"], SearchOptions(foresight=foresight)
+    whole, parts = search(tri1, [features], options), search(tri1, np.split(features, sorted(cuts)), options)
     assert parts.cost == whole.cost
     assert np.array_equal(parts.alignment, whole.alignment)
+
+
+@pytest.mark.parametrize(("paths", "foresight", "word"), [(600, 0, 2), (600, 2, 2), (600, 3, 1), (100, 3, 2)])
+def test_foresight_drops_from_a_crowd_what_more_such_frames_would(paths, foresight, word):
+    """The second word is 3 behind after the second frame, and the best after the next."""
+    targets = np.arange(1, paths + 1)
+    labels = np.where(targets == 1, 2, 1)
+    graph = Graph.from_arcs(
+        0,
+        np.zeros(paths + 1),
+        sources=[*0 * targets, *targets],
+        targets=[*targets, *targets],
+        labels=[*labels, *labels],
+        words=[*labels, *0 * labels],
+        costs=0,
+    )
+    decoder = Decoder(Network(graph, PDFS), SearchOptions(10, 10**6, 1, foresight=foresight))
+    decoder.advance_scored(np.array([[0, 0, 0, 0], [0, -3, 0, 0], [-5, 0, 0, 0]]))
+    assert decoder.best_path().words.tolist() == [word]
 
 
 def test_scoring_on_demand_equals_scoring_everything(tri1, s0024):
