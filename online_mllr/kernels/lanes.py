@@ -148,17 +148,46 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
-def _in_row(context: Any, builder: Any, matrix: Any, values: Any) -> tuple[str, Any, Any, Any]:
-    """The type's name in LLVM, the address of matrix[row, first], its alignment, and which lanes the row has."""
-    array, kind = context.make_array(matrix)(context, builder, values[0]), _Lanes(matrix.dtype)
+def _in_row(context: Any, builder: Any, matrix: Any, values: Any) -> tuple[Any, Any]:
+    """The address of matrix[row, first], and how many entries the row has from there."""
+    array = context.make_array(matrix)(context, builder, values[0])
     _check(context, builder, values[1], builder.extract_value(array.shape, 0))
     _check(context, builder, values[2], values[2].type(2**31))  # lanes past the row's end are masked
     start = cgutils.get_item_pointer(context, builder, matrix, array, [values[1], values[2].type(0)])
-    address = builder.bitcast(builder.gep(start, [values[2]]), kind.vector.as_pointer())
     left = builder.trunc(builder.sub(builder.extract_value(array.shape, 1), values[2]), _INT)
+    return builder.gep(start, [values[2]]), left
+
+
+def _masked(builder: Any, kind: _Lanes, address: Any, count: Any) -> tuple[str, Any, Any, Any]:
+    """What LLVM's masked access to the first `count` lanes needs: its suffix, the address, an alignment, a mask."""
     places = ir.Constant(ir.VectorType(_INT, WIDTH), list(range(WIDTH)))
-    mask = builder.icmp_signed("<", places, _repeat(builder, left))
-    return f"v{WIDTH}f{matrix.dtype.bitwidth}.p0", address, _INT(4), mask
+    mask = builder.icmp_signed("<", places, _repeat(builder, count))
+    return (
+        f"v{WIDTH}f{kind.dtype.bitwidth}.p0",
+        builder.bitcast(address, kind.vector.as_pointer()),
+        _INT(4),
+        mask,
+    )
+
+
+def _store_in_pieces(builder: Any, vector: Any, address: Any, count: Any) -> None:
+    """The first `count` lanes, by the binary digits of that. Without AVX-512, AMD's masked store is very slow."""
+    with builder.if_else(builder.icmp_unsigned("<", count, _INT(WIDTH))) as (some, others):
+        with others, builder.if_then(builder.icmp_signed(">", count, _INT(0))):
+            builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+        with some:
+            spilled = builder.bitcast(cgutils.alloca_once_value(builder, vector), address.type)
+            for size in (8, 4, 2, 1):
+                with builder.if_then(builder.icmp_signed("!=", builder.and_(count, _INT(size)), _INT(0))):
+                    done, piece = (
+                        builder.and_(count, _INT(-2 * size)),
+                        ir.VectorType(vector.type.element, size),
+                    )
+                    source, target = (
+                        builder.bitcast(builder.gep(each, [done]), piece.as_pointer())
+                        for each in (spilled, address)
+                    )
+                    builder.store(builder.load(source, align=4, typ=piece), target, align=4)
 
 
 @_intrinsic
@@ -167,7 +196,7 @@ def read(_: Any, matrix: Any, row: Any, first: Any) -> Any:
     kind = _Lanes(matrix.dtype)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        name, *place = _in_row(context, builder, matrix, values)
+        name, *place = _masked(builder, kind, *_in_row(context, builder, matrix, values))
         return _call(builder, f"llvm.masked.load.{name}", kind.vector, *place, ir.Constant(kind.vector, None))
 
     return (kind(matrix, types.intp, types.intp), emit) if matrix.layout != "F" else None
@@ -176,11 +205,18 @@ def read(_: Any, matrix: Any, row: Any, first: Any) -> Any:
 @_intrinsic
 def write(_: Any, matrix: Any, row: Any, first: Any, lanes: Any) -> Any:
     """The reverse of `read`, in the matrix's precision."""
+    kind = _Lanes(matrix.dtype)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        name, *place = _in_row(context, builder, matrix, values)
-        vector = _convert(context, builder, values[3], lanes, _Lanes(matrix.dtype))
-        _call(builder, f"llvm.masked.store.{name}", ir.VoidType(), vector, *place)
+        vector, room = (
+            _convert(context, builder, values[3], lanes, kind),
+            _in_row(context, builder, matrix, values),
+        )
+        if FIT_A_REGISTER:
+            name, *place = _masked(builder, kind, *room)
+            _call(builder, f"llvm.masked.store.{name}", ir.VoidType(), vector, *place)
+        else:
+            _store_in_pieces(builder, vector, *room)
 
     return (types.void(matrix, types.intp, types.intp, lanes), emit) if matrix.layout != "F" else None
 

@@ -28,3 +28,19 @@ def test_the_last_indices_pass_the_checks():
 def test_with_bounds_checks_a_stray_index_raises(change):
     with pytest.raises(IndexError):
         touch(np.ones((2, 20), np.float32), **LAST | change)
+
+
+@numba.njit
+def write_from(matrix, first, source):
+    lanes.write(matrix, 0, first, lanes.read(source, 0, 0))
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_a_write_ends_with_its_row(precision):
+    source = np.arange(1.0, 17.0)[None]
+    for first in range(23):
+        matrix, expected = np.zeros((2, 2, 20), precision)
+        write_from(matrix, first, source)
+        room = expected[0, first : first + 16]
+        room[:] = source[0, : len(room)]
+        assert np.array_equal(matrix, expected)
