@@ -30,7 +30,7 @@ _HELP = {
     "max_active": "Most states kept at a frame.",
     "acoustic_scale": "Weight of the acoustic scores against the graph's.",
     "foresight": "Drop a graph's paths that would leave the beam in so many more such frames.  "
-    "[default: 3; 0 unadapted or with other --classes]",
+    "[default: 3 if incremental with a prior, or 0]",
     "confidence": "Give each word the probability that it is right.",
     "reject": "Give no words, and learn nothing, for noise and for speech outside the vocabulary.",
     "nbest": "Give up to so many distinct sequences of words, with scores.",

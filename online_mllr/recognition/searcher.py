@@ -31,7 +31,7 @@ class Searcher:
         self._model, self._wanted = model, options.results
         beam = (options.search.lattice_beam or LATTICE_BEAM) if self._wanted.need_lattice else None
         foresight = options.search.foresight
-        if foresight is None and options.mode.adapt != "none" and options.adaptation.node_prior:
+        if foresight is None and options.mode.adapt == "incremental" and options.adaptation.node_prior:
             foresight = FORESIGHT
         self._options = replace(options.search, lattice_beam=beam, foresight=foresight)
         self._decoder = model.word_search().decoder(self._options)
