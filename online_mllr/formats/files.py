@@ -110,6 +110,10 @@ def read_bytes(path: PathLike) -> bytes:
 @contextmanager
 def atomic_output(path: PathLike) -> Iterator[BinaryIO]:
     """A stream whose bytes replace `path` only if the block ends well, and keep its permissions. Makes folders."""
+    if "\0" in (name := os.fspath(path)):
+        raise OutputError(
+            f"{name!r}: cannot be written, since a path cannot hold a NUL. Choose another name."
+        )
     try:
         if Path(path).exists() and not Path(path).is_file():  # a device or named pipe cannot be replaced
             with Path(path).open("wb") as stream:

@@ -145,7 +145,7 @@ class Inputs:
 
 def open_inputs(
     inputs: Sequence[str],
-    utt2spk: str | os.PathLike[str] | None = None,
+    utt2spk: str | os.PathLike[str] | dict[str, str] | None = None,
     raw_rate: int | None = None,
     prefer_audio: bool = False,
 ) -> Inputs:
@@ -154,7 +154,7 @@ def open_inputs(
     `prefer_audio` takes a directory's wav.scp before its feats.scp. Raises if no input can be opened;
     otherwise each one that cannot becomes a bad utterance.
     """
-    speakers = None if utt2spk is None else read_utt2spk(os.fspath(utt2spk))
+    speakers = utt2spk if utt2spk is None or isinstance(utt2spk, dict) else read_utt2spk(os.fspath(utt2spk))
     parts = []
     for name in map(os.fspath, inputs):
         try:

@@ -12,6 +12,7 @@ from online_mllr.formats.audio import Segment, open_audio
 from online_mllr.formats.corpus import ONLY_SPEAKER, beside
 from online_mllr.formats.files import PathLike, exists, is_file, is_folder, rereadable, safe_name
 from online_mllr.formats.inputs import Inputs, Utterance, open_inputs
+from online_mllr.formats.kaldi.data import read_utt2spk
 from online_mllr.formats.kaldi.tables import failing
 from online_mllr.formats.text import read_keyed
 from online_mllr.formats.textgrid import read_textgrid
@@ -36,9 +37,10 @@ def open_corpus(
 ) -> list[Spoken]:
     """Folders, Kaldi data directories and files. `text` is a file of transcripts, or one recording's words."""
     corpus, owners, said = [], dict[str, tuple[int, object]](), rereadable(text)
+    speakers = None if utt2spk is None else read_utt2spk(utt2spk)  # once, since it may be a pipe
     for number, name in enumerate(names):
         try:
-            inputs = open_inputs([name], utt2spk, raw_rate, prefer_audio=True)
+            inputs = open_inputs([name], speakers, raw_rate, prefer_audio=True)
             part = list(_open(name, inputs, said, len(names) > 1))
         except InputError as error:
             if len(names) == 1:

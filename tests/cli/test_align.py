@@ -115,6 +115,16 @@ def test_the_text_and_the_pronunciations_may_be_piped(corpus, tmp_path, piped):
     assert found["phones"].startswith("G UH D B AY K AH M P")
 
 
+def test_piped_speakers_serve_every_input(corpus, talk, tmp_path, piped):
+    speakers = piped(b"a.1 ann\ntalk ann\n")
+    ran = call("align", corpus / "ann/a.1.wav", talk, "--utt2spk", speakers, "-o", tmp_path / "out")
+    assert ran.status == 0, ran.err
+    assert sorted(each.name for each in (tmp_path / "out").glob("*.TextGrid")) == [
+        "a.1.TextGrid",
+        "talk.TextGrid",
+    ]
+
+
 def test_a_transcript_is_never_overwritten(talk):
     before = talk.with_suffix(".TextGrid").read_bytes()
     ran = call("align", talk.parent, "-o", talk.parent)

@@ -41,6 +41,11 @@ def test_an_unreadable_path_is_named(tmp_path, name):
         read_bytes(tmp_path / name)
 
 
+def test_an_impossible_output_path_is_named(tmp_path):
+    with pytest.raises(OutputError, match=r"nul.*cannot be written"):
+        write_bytes(tmp_path / "nul\0l", b"")
+
+
 def test_the_working_directory_comes_before_the_lists_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     beside = saved(tmp_path / "data" / "a.wav", "")
