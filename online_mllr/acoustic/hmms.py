@@ -12,6 +12,9 @@ from online_mllr.acoustic.context import ContextTree
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 
+# The marks that end a phone's name, in Kaldi's order, and what each says of its place in a word.
+PLACES = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
+
 
 class PauseOdds(NamedTuple):
     """How likely the optional silence is, where a lexicon does not say."""
@@ -29,7 +32,7 @@ class Phones:
     names: Mapping[int, str] = field(default_factory=dict)
     silence: frozenset[int] = frozenset()  # pauses and noises
     optional_silence: int | None = None  # the phone that may stand between words
-    boundaries: Mapping[int, str] = field(default_factory=dict)  # begin, end, internal, singleton or nonword
+    boundaries: Mapping[int, str] = field(default_factory=dict)  # one of `PLACES`, or nonword
     pause_odds: PauseOdds = PauseOdds()  # noqa: RUF009 (it is a tuple)
 
     @property
@@ -40,7 +43,7 @@ class Phones:
     def base_name(self, phone: int) -> str:
         """Without the mark of its place in the word."""
         name = self.names.get(phone, str(phone))
-        return name[:-2] if name[-2:] in ("_B", "_E", "_I", "_S") else name
+        return name[:-2] if name[-2:] in PLACES else name
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from online_mllr._arrays import Bools, Ints
 from online_mllr.acoustic.context import ContextTree, Window
 from online_mllr.acoustic.transitions import Hmm
 
-PLACES = ("_I", "_B", "_E", "_S")  # in a word, in the order in which one stands in for another
+PLACE_ORDER = ("_I", "_B", "_E", "_S")  # in a word, in the order in which one stands in for another
 
 
 @dataclass(frozen=True, eq=False)
 class TriphoneTable(ContextTree):
-    """A phone is a base phone at one of `PLACES`. Its neighbours' places do not matter."""
+    """A phone is a base phone at one of `PLACE_ORDER`. Its neighbours' places do not matter."""
 
     bases: Ints = field(repr=False)  # by phone; phone 0, beyond the utterance's ends, has silence's
     places: Ints = field(repr=False)  # by phone
@@ -49,7 +49,7 @@ def nearest_units(triphones: Ints, fillers: Bools, silence: int) -> Ints:
     then silence beyond the word's edges, and last the base phone.
     """
     count = len(fillers)
-    listed = np.full((len(PLACES), count, count, count), -1, np.int32)
+    listed = np.full((len(PLACE_ORDER), count, count, count), -1, np.int32)
     listed[tuple(triphones.T)] = count + np.arange(len(triphones))
     heard = np.where(fillers, silence, np.arange(count))
     units = listed[:, :, heard][:, :, :, heard]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
-from online_mllr.acoustic.hmms import AcousticModel, PauseOdds, Phones
+from online_mllr.acoustic.hmms import PLACES, AcousticModel, PauseOdds, Phones
 from online_mllr.errors import InputError
 from online_mllr.formats.conf import Setting, fill
 from online_mllr.formats.files import read_bytes
-from online_mllr.formats.kaldi.directory import PLACES, read_gaussians
+from online_mllr.formats.kaldi.directory import read_gaussians
 from online_mllr.formats.kaldi.matrices import read_matrix_file
 from online_mllr.formats.text import composed, read_symbols, read_verbatim
 from online_mllr.formats.zipped import files_in, is_file, zip_around

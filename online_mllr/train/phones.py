@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from online_mllr.acoustic.hmms import Phones
+from online_mllr.acoustic.hmms import PLACES, Phones
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState
-from online_mllr.formats.kaldi.directory import PLACES, SILENCE_NAMES
+from online_mllr.formats.kaldi.directory import SILENCE_NAMES
 from online_mllr.graph.lexicon import Lexicon, has_tones
 
 _STRESS = re.compile(r"(?<=^[AEIOU][A-Z])[012]$", re.IGNORECASE)  # of an ARPAbet vowel

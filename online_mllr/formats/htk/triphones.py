@@ -7,12 +7,12 @@ import numpy as np
 
 from online_mllr._arrays import Floats
 from online_mllr.acoustic.context import Table
-from online_mllr.acoustic.hmms import AcousticModel
+from online_mllr.acoustic.hmms import PLACES, AcousticModel
 from online_mllr.acoustic.named import NamedContext, Triphone, Triphones
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.formats.htk.hmm_set import HmmSet, HtkHmm, topology
 
-_PLACES = {"_B": "begin", "_I": "internal", "_E": "end", "_S": "singleton"}
+_PLACE_ORDER = ("_B", "_I", "_E", "_S")  # which numbers the phones
 _SHORT_PAUSE = "sp"
 _NEVER = 1e-30  # the probability of an arc that only a phone's other triphones have
 
@@ -37,7 +37,11 @@ def in_context(hmm_set: HmmSet, across_words: bool | None = None) -> AcousticMod
     plain, models = hmm_set.acoustic(), _models(hmm_set)
     places = dict(
         enumerate(
-            ((centre, place) for centre in sorted({each.centre for each in models}) for place in _PLACES),
+            (
+                (centre, place)
+                for centre in sorted({each.centre for each in models})
+                for place in _PLACE_ORDER
+            ),
             len(hmm_set.hmms) + 1,
         )
     )
@@ -66,7 +70,7 @@ def in_context(hmm_set: HmmSet, across_words: bool | None = None) -> AcousticMod
     phones = replace(
         phones,
         names={**phones.names, **{phone: centre + place for phone, (centre, place) in places.items()}},
-        boundaries={phone: _PLACES[place] for phone, (_, place) in places.items()},
+        boundaries={phone: PLACES[place] for phone, (_, place) in places.items()},
     )
     transitions = _with_phones(plain.transitions, hmm_set, models, places)
     return replace(plain, transitions=transitions, phones=phones, context=context)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from online_mllr.acoustic.hmms import AcousticModel, Phones
+from online_mllr.acoustic.hmms import PLACES, AcousticModel, Phones
 from online_mllr.acoustic.mixtures import Mixtures
 from online_mllr.acoustic.transitions import Transitions
 from online_mllr.errors import InputError
@@ -23,7 +23,6 @@ from online_mllr.search.graph import Graph
 _log = logging.getLogger(__name__)
 
 SILENCE_NAMES = {"sil", "sp", "spn", "nsn", "lau", "noise", "laughter", "oov", "<unk>", "!sil"}
-PLACES = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
 
 
 def find_graph(directory: Path) -> Path | None:

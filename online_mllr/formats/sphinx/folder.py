@@ -6,11 +6,11 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from online_mllr._arrays import Bools, Floats, Ints
-from online_mllr.acoustic.hmms import AcousticModel, PauseOdds, Phones
+from online_mllr.acoustic.hmms import PLACES, AcousticModel, PauseOdds, Phones
 from online_mllr.acoustic.mixtures import Mixtures, scorable
 from online_mllr.acoustic.tied import TiedMixtures
 from online_mllr.acoustic.transitions import NO_PDF, Hmm, HmmState, Transitions
-from online_mllr.acoustic.triphones import PLACES, TriphoneTable, nearest_units
+from online_mllr.acoustic.triphones import PLACE_ORDER, TriphoneTable, nearest_units
 from online_mllr.errors import InputError
 from online_mllr.formats.files import read_bytes
 from online_mllr.formats.lexicon import english_path
@@ -23,7 +23,6 @@ from online_mllr.frontend.pipeline import FrontEnd
 _SILENCE = "SIL"
 _PAUSE_ODDS = PauseOdds(usual=0.75)  # so that each word costs a little, as in PocketSphinx
 _UNCHANGED = ("mdef", "transition_matrices", "feat.params", "feature_transform", "noisedict", "README")
-_BOUNDARIES = dict(zip(PLACES, ("internal", "begin", "end", "singleton"), strict=True))
 
 
 class Folder(NamedTuple):
@@ -88,18 +87,20 @@ def folder_files(source: Path, mixtures: Mixtures, mean: Floats | None) -> dict[
 def _phones(mdef: Definition) -> tuple[Phones, TriphoneTable]:
     silence = mdef.names.index(_SILENCE)
     marked = [
-        (base, place) for base, filler in enumerate(mdef.fillers) for place in ([""] if filler else PLACES)
+        (base, place)
+        for base, filler in enumerate(mdef.fillers)
+        for place in ([""] if filler else PLACE_ORDER)
     ]
     by_id = dict(enumerate(marked, 1))
     phones = Phones(
         {phone: mdef.names[base] + place for phone, (base, place) in by_id.items()},
         frozenset(phone for phone, (_, place) in by_id.items() if not place),
         1 + marked.index((silence, "")),
-        {phone: _BOUNDARIES.get(place, "nonword") for phone, (_, place) in by_id.items()},
+        {phone: PLACES.get(place, "nonword") for phone, (_, place) in by_id.items()},
         _PAUSE_ODDS,
     )
     bases = np.array([silence, *(base for base, _ in marked)])
-    places = np.array([0, *(PLACES.index(place or "_S") for _, place in marked)])
+    places = np.array([0, *(PLACE_ORDER.index(place or "_S") for _, place in marked)])
     units = nearest_units(mdef.triphones, mdef.fillers, silence)
     return phones, TriphoneTable(3, 1, None, bases, places, units, mdef.senones)
 
