@@ -38,7 +38,8 @@ _HELP = {
     "max_passes": "Most times that static mode decodes the recording.  [default: 6; 4 with other --classes]",
     "pause": "Seconds without speech that end an utterance in unsegmented audio.",
     "recent_words": "Expect the speaker's recent words again, in an n-gram.  [default: with Sphinx models]",
-    "pace": "Expect speech as slow or as fast as the speaker's so far; off with Sphinx models.",
+    "pace": "Expect speech as slow or as fast as the speaker's so far.",
+    "pace_margin": "A pace within this share of the model's is not followed; 0.1 with Sphinx and bundled models.",
     "guests": "Notice another voice, and adapt to it apart from the profile.",
     "forget": "Seconds of speech after which older speech counts half.  [default: never]",
     "prior_frames": "Frames' worth of pull toward the identity or the parent node; 0 for plain estimates.",
@@ -60,7 +61,7 @@ _HELP = {
 }
 ESTIMATION = ("method", "classes", "cmvn", *list(_HELP)[list(_HELP).index("forget") :])
 EXPECTATIONS = ("guests", "recent_words", "pace")
-SEARCH = ("beam", "max_active", "acoustic_scale", "foresight")
+SEARCH = ("beam", "max_active", "acoustic_scale", "foresight", "pace_margin")
 
 
 def combine(*decorators: Decorator[Any]) -> Decorator[Any]:

@@ -25,7 +25,13 @@ from online_mllr.trees.tree import RegressionTree
 _log = logging.getLogger(__name__)
 _ENGLISH = Path("en-us")
 _OF_PHONES = re.compile(r"(?<![a-z])(all)?phones?(?![a-z])")  # en-us-phone.lm.bin, but not telephone.lm
-_DEFAULTS = {"acoustic_scale": 0.125, "beam": 16.0, "max_active": 3000, "recent_words": True, "pace": False}
+_DEFAULTS = {
+    "acoustic_scale": 0.125,
+    "beam": 16.0,
+    "max_active": 3000,
+    "recent_words": True,
+    "pace_margin": 0.1,
+}
 _TIED = {"method": "fmllr+mllr+map", "prior_frames": 1200.0, "map_tau": 30.0, "max_passes": 3, "beam": 11.0}
 _TIED_TAUGHT = {"prior_frames": 500.0, "map_tau": 5.0}  # right words deserve more trust
 # The average cepstra of read English, from which a stranger's running mean starts; en-us has no -cmninit.

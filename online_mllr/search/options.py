@@ -9,17 +9,19 @@ from online_mllr.errors import OptionError
 LATTICE_BEAM = 6.0  # as in Kaldi's recipes
 FORESIGHT = 3
 _TEMPERING, _TOLL = 1.25, 1.5
+_EXTREME = 0.3  # no slowness is followed beyond this, since a pace that is expected is then also heard
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """As in Kaldi, which has no foresight."""
+    """As in Kaldi, which has neither foresight nor pace."""
 
     beam: float = 10.0
     max_active: int = 1500
     acoustic_scale: float = 0.06
     lattice_beam: float | None = None  # without one, a search keeps only its best path
     foresight: int | None = None  # frames; see `beam.Limits`
+    pace_margin: float = 0.0  # the slowness, either way, that the search bears as it is
 
     def __post_init__(self) -> None:
         check_options(self, positive=("beam", "max_active", "acoustic_scale", "lattice_beam"))
@@ -33,4 +35,5 @@ class SearchOptions:
 
         A slow speaker's frames repeat each other, so they weigh less; and they leave room for false words.
         """
-        return self.acoustic_scale * math.exp(-_TEMPERING * slowness), _TOLL * slowness
+        excess = math.copysign(min(max(abs(slowness) - self.pace_margin, 0), _EXTREME), slowness)
+        return self.acoustic_scale * math.exp(-_TEMPERING * excess), _TOLL * excess

@@ -15,7 +15,6 @@ _MOST_WORDS = 3000  # beyond it all counts are halved
 _LONGEST = 4  # times a state's usual length: more tells of a hesitation, or of a word that was missed
 _USUAL_STATES = 30  # what the model's own pace is worth
 _RECENT_STATES = 600  # beyond them, older speech counts less
-_EXTREME = 0.3  # no slowness is believed beyond this, since a pace that is expected is then also heard
 
 Pace = tuple[float, float]  # how many states of speech; and the sum of their lengths, each over its usual one
 
@@ -29,7 +28,7 @@ class Habits:
     def slowness(self) -> float:
         """The logarithm of how much longer the speaker's sounds last than the model's do."""
         states, lengths = self.pace or (0, 0)
-        return max(-_EXTREME, min(math.log((lengths + _USUAL_STATES) / (states + _USUAL_STATES)), _EXTREME))
+        return math.log((lengths + _USUAL_STATES) / (states + _USUAL_STATES))
 
     def with_words(self, words: Iterable[str]) -> "Habits":
         counts = Counter(self.words) + Counter(words)

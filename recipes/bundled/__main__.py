@@ -32,7 +32,10 @@ GAUSSIANS = {"tri": 15000, "lda": 15000, "sat": 7500}
 NORMALISATION = "--global-frames=20"
 # As in Kaldi's gmm-boost-silence. Silence has learned so many noises that it would swallow unusual voices.
 SILENCE_BOOST = np.exp(-2)
-DEFAULTS = "--blocks=2  # full matrices would make live updates slower and profiles larger"
+DEFAULTS = (
+    "--blocks=2  # full matrices would make live updates slower and profiles larger",
+    "--pace-margin=0.1  # single words tell little of a pace",
+)
 
 
 def speakers_of(directory):
@@ -73,7 +76,7 @@ def package(trained, target, clean):
     for name, mixtures in sets.items():
         weights = mixtures.weights * np.where(acoustic.silent_gaussians, SILENCE_BOOST, 1)
         (target / name).write_bytes(encode_mdl(acoustic.transitions, replace(mixtures, weights=weights)))
-    write_lines(target / "conf/online_mllr.conf", [DEFAULTS])
+    write_lines(target / "conf/online_mllr.conf", DEFAULTS)
     words = dict.fromkeys(line.split()[0] for line in LEXICON.read_text().splitlines())
     run("graph", model=target, words=" ".join(words), output=target / "graph")
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from online_mllr import Profile, Recognizer, load_model
 from online_mllr.search.ngram import NgramDecoder
+from online_mllr.search.options import SearchOptions
 from online_mllr.search.viterbi import Decoder
 from online_mllr.speaker.habits import Habits, pace_of
 from online_mllr.speaker.profile import state_of
@@ -54,13 +55,20 @@ def test_speech_that_the_model_would_draw_has_the_models_pace(tri1):
     assert habits.slowness == pytest.approx(-np.exp(-4), abs=0.02)  # the share beyond four lengths
 
 
-def test_the_pace_follows_a_change_and_stays_within_bounds(tri1):
+def test_the_pace_follows_a_change(tri1):
     habits, slowness = Habits(), []
     for seed, stretch in enumerate([4] * 20 + [1] * 6):
         habits = habits.with_pace([pace_of(tri1.acoustic, drawn(tri1.acoustic, seed, stretch))])
         slowness.append(habits.slowness)
-    assert slowness[19] == 0.3
+    assert 0.8 < slowness[19] < np.log(4)
     assert slowness[20] > 0.2 > 0.08 > slowness[-1]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("slowness", "followed"), [(0.05, 0), (0.1, 0), (0.25, 0.15), (0.4, 0.3), (9, 0.3)])
+def test_the_search_follows_a_pace_beyond_its_margin_and_within_bounds(sign, slowness, followed):
+    found = SearchOptions(acoustic_scale=0.1, pace_margin=0.1).paced(sign * slowness)
+    assert found == pytest.approx((0.1 * np.exp(-1.25 * sign * followed), 1.5 * sign * followed))
 
 
 @pytest.mark.parametrize(
