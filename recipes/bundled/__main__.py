@@ -34,7 +34,7 @@ NORMALISATION = "--global-frames=20"
 SILENCE_BOOST = np.exp(-2)
 DEFAULTS = (
     "--blocks=2  # full matrices would make live updates slower and profiles larger",
-    "--pace-margin=0.1  # single words tell little of a pace",
+    "--pace=false  # commands and digits gain nothing from it",
 )
 
 

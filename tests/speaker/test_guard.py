@@ -53,10 +53,11 @@ def test_speech_after_an_episode_is_recognised_about_as_well(model, ordinary, na
     assert right(decoded[-8:]) >= right(ordinary[AFTER]) - 3 > 20
 
 
+@pytest.mark.parametrize("pace", [False, True])  # with it the word is misheard, and so doubted
 @pytest.mark.parametrize("mode", ["incremental", "static", "none"])
-def test_a_word_said_over_and_over_soon_stops_counting(model, mode):
+def test_a_word_said_over_and_over_soon_stops_counting(model, mode, pace):
     word = sounds(BEFORE)[0][:RATE]
-    session, decoded = hear(model, [word] * 40, adapt=mode)
+    session, decoded = hear(model, [word] * 40, adapt=mode, pace=pace)
     if mode == "static":
         relaunch(session, decoded)
     assert all(each.result.words for each in decoded)

@@ -76,7 +76,7 @@ def test_the_search_follows_a_pace_beyond_its_margin_and_within_bounds(sign, slo
     [({}, True), ({"adapt": "static"}, True), ({"pace": False}, False), ({"classes": "threshold"}, False)],
 )
 def test_a_saved_profile_brings_its_pace_to_the_search(tmp_path, monkeypatch, options, is_paced):
-    model, sound, expected = load_model(), sentences()[0][0], []
+    model, sound, expected, options = load_model(), sentences()[0][0], [], {"pace": True} | options
     recognizer = Recognizer(model, RATE, **options)
     recognizer.accept(sound), recognizer.finish()
     recognizer.profile.save(tmp_path / "a.profile")
