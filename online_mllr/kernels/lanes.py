@@ -179,10 +179,8 @@ def _store_in_pieces(builder: Any, vector: Any, address: Any, count: Any) -> Non
             spilled = builder.bitcast(cgutils.alloca_once_value(builder, vector), address.type)
             for size in (8, 4, 2, 1):
                 with builder.if_then(builder.icmp_signed("!=", builder.and_(count, _INT(size)), _INT(0))):
-                    done, piece = (
-                        builder.and_(count, _INT(-2 * size)),
-                        ir.VectorType(vector.type.element, size),
-                    )
+                    done = builder.and_(count, _INT(-2 * size))
+                    piece = ir.VectorType(vector.type.element, size)
                     source, target = (
                         builder.bitcast(builder.gep(each, [done]), piece.as_pointer())
                         for each in (spilled, address)
@@ -208,10 +206,8 @@ def write(_: Any, matrix: Any, row: Any, first: Any, lanes: Any) -> Any:
     kind = _Lanes(matrix.dtype)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        vector, room = (
-            _convert(context, builder, values[3], lanes, kind),
-            _in_row(context, builder, matrix, values),
-        )
+        vector = _convert(context, builder, values[3], lanes, kind)
+        room = _in_row(context, builder, matrix, values)
         if FIT_A_REGISTER:
             name, *place = _masked(builder, kind, *room)
             _call(builder, f"llvm.masked.store.{name}", ir.VoidType(), vector, *place)

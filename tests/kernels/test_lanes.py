@@ -30,17 +30,18 @@ def test_with_bounds_checks_a_stray_index_raises(change):
         touch(np.ones((2, 20), np.float32), **LAST | change)
 
 
-@numba.njit
 def write_from(matrix, first, source):
     lanes.write(matrix, 0, first, lanes.read(source, 0, 0))
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
-def test_a_write_ends_with_its_row(precision):
-    source = np.arange(1.0, 17.0)[None]
+@pytest.mark.parametrize("masked", [False, True])  # both ways, whichever this processor takes
+def test_a_write_ends_with_its_row(precision, masked, monkeypatch):
+    monkeypatch.setattr(lanes, "FIT_A_REGISTER", masked)
+    write, source = numba.njit(write_from), np.arange(1.0, 17.0)[None]
     for first in range(23):
         matrix, expected = np.zeros((2, 2, 20), precision)
-        write_from(matrix, first, source)
+        write(matrix, first, source)
         room = expected[0, first : first + 16]
         room[:] = source[0, : len(room)]
         assert np.array_equal(matrix, expected)
